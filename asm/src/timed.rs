@@ -1,0 +1,1 @@
+//! The loops that `tsotrace bench` times. Not part of the stable interface.

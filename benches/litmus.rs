@@ -1,0 +1,3 @@
+//! The litmus benchmark.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! The locks benchmark.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Timing of fences, locks and cache-line transfers.

@@ -1,0 +1,36 @@
+//! The command line. Not part of the library's interface.
+
+mod bench;
+mod litmus;
+mod options;
+mod output;
+mod status;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use status::Status;
+
+/// Run concurrent x86 code on pinned cores, record it, and check it against x86-TSO.
+#[derive(Debug, Parser)]
+#[command(name = "tsotrace", version, max_term_width = 100, after_help = status::HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Bench(bench::Args),
+    Litmus(litmus::Args),
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Bench(args) => bench::run(&args),
+        Command::Litmus(args) => litmus::run(&args),
+    };
+    outcome.unwrap_or_else(|error| output::error(&error)).into()
+}

@@ -1,0 +1,51 @@
+//! What the host says about itself.
+
+use std::fs;
+
+use serde::{Deserialize, Serialize};
+use tsotrace_asm::cpuid;
+
+/// The facts about a host that are saved with its results.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Host {
+    pub name: String,
+    pub kernel: String,
+    /// CPUID's vendor string, such as `GenuineIntel`.
+    pub vendor: String,
+    /// CPUID's brand string.
+    pub processor: String,
+    /// The hypervisor's signature, if the host is a guest.
+    pub hypervisor: Option<String>,
+    /// The time-stamp counter runs at one rate through sleep states and frequency changes.
+    pub invariant_tsc: bool,
+}
+
+impl Host {
+    pub fn detect() -> Self {
+        let kernel_says = |name: &str| {
+            let text = fs::read_to_string(format!("/proc/sys/kernel/{name}"));
+            text.map_or_else(|_| "unknown".to_owned(), |text| text.trim().to_owned())
+        };
+        let leaf = |leaf: u32| cpuid(leaf, 0).unwrap_or_default();
+        let [_, b, c, d] = leaf(0);
+        let is_guest = leaf(1)[2] & 1 << 31 != 0;
+        Self {
+            name: kernel_says("hostname"),
+            kernel: kernel_says("osrelease"),
+            vendor: ascii(&[b, d, c]),
+            processor: ascii([0x8000_0002, 0x8000_0003, 0x8000_0004].map(leaf).as_flattened()),
+            hypervisor: is_guest.then(|| match ascii(&leaf(0x4000_0000)[1..]).as_str() {
+                "KVMKVMKVM" => "KVM".to_owned(),
+                "" => "unknown hypervisor".to_owned(),
+                signature => signature.to_owned(),
+            }),
+            invariant_tsc: leaf(0x8000_0007)[3] & 1 << 8 != 0,
+        }
+    }
+}
+
+fn ascii(registers: &[u32]) -> String {
+    let bytes = registers.iter().flat_map(|register| register.to_le_bytes());
+    let text: String = bytes.take_while(|&byte| byte != 0).map(char::from).collect();
+    text.trim().to_owned()
+}

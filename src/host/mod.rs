@@ -1,0 +1,15 @@
+//! The machine that tsotrace runs on: its CPUs, its clock, and threads pinned to it.
+
+mod barrier;
+mod clock;
+mod cpus;
+mod identity;
+mod pin;
+mod topology;
+
+pub(crate) use barrier::{Abandoned, SpinBarrier};
+pub(crate) use clock::TickRate;
+pub(crate) use cpus::{allowed_cpus, choose_cpus, cpu_list, parse_cpu_list};
+pub(crate) use identity::Host;
+pub(crate) use pin::{on_cpus, pin};
+pub(crate) use topology::{Relation, Topology};

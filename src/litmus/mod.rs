@@ -1,0 +1,1 @@
+//! Litmus tests, on the model and on the hardware.

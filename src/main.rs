@@ -1,0 +1,5 @@
+//! The `tsotrace` command.
+
+fn main() -> std::process::ExitCode {
+    tsotrace::cli::main()
+}

@@ -1,0 +1,1 @@
+//! Replay of access traces on the store-buffer machine.
