@@ -11,16 +11,19 @@ pub struct Word(AtomicU64);
 
 impl Word {
     /// A word that holds `value`.
+    #[inline]
     pub const fn new(value: u64) -> Self {
         Self(AtomicU64::new(value))
     }
 
     /// The word's address, which is its identity in a trace.
+    #[inline(always)]
     pub const fn as_ptr(&self) -> *mut u64 {
         self.0.as_ptr()
     }
 
     /// The value in real memory, read behind the back of any tracing or simulating `Memory`.
+    #[inline]
     pub fn peek(&self) -> u64 {
         self.0.load(Ordering::Relaxed)
     }
