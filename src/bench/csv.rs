@@ -1,0 +1,28 @@
+//! Results as CSV: the fields of the JSON, without the run's conditions.
+
+use serde_json::Value;
+
+use super::Measurement;
+use super::baseline::{Change, Compared};
+use crate::error::{Error, Result};
+
+/// A header and a record for each row, with no newline after the last.
+pub(crate) fn write<M: Measurement>(rows: &[Compared<'_, M>]) -> Result<String> {
+    let mut fields = M::FIELDS.to_vec();
+    if rows.iter().any(|row| row.change.is_some()) {
+        fields.extend(Change::FIELDS);
+    }
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(&fields).map_err(Error::new)?;
+    for row in rows {
+        let row = serde_json::to_value(row).map_err(Error::new)?;
+        let cells = fields.iter().map(|&field| match &row[field] {
+            Value::Null => String::new(),
+            Value::String(text) => text.clone(),
+            other => other.to_string(),
+        });
+        writer.write_record(cells).map_err(Error::new)?;
+    }
+    let bytes = writer.into_inner().map_err(Error::new)?;
+    Ok(String::from_utf8_lossy(&bytes).trim_end_matches('\n').to_owned())
+}

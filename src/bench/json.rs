@@ -1,0 +1,89 @@
+//! Results as JSON Lines. Each line carries its run's conditions, so any selection of lines is
+//! still a valid file.
+
+use std::collections::HashSet;
+use std::io::Read;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::baseline::Compared;
+use super::{Measurement, Results, Run, Time};
+use crate::error::{Error, Result, bail};
+use crate::input::Lines;
+
+const FORMAT: u64 = 1;
+
+/// Far more than a benchmark writes, and few enough to lay out as tables and plots.
+const MAX_MEASUREMENTS: usize = 20_000;
+
+#[derive(Serialize)]
+struct Line<'a, M> {
+    bench: &'static str,
+    #[serde(flatten)]
+    row: &'a Compared<'a, M>,
+    format: u64,
+    run: &'a Run,
+}
+
+/// One line for each row, with no newline after the last.
+pub(crate) fn write<M: Measurement>(run: &Run, rows: &[Compared<'_, M>]) -> Result<String> {
+    let line = |row| serde_json::to_string(&Line { bench: M::BENCH, row, format: FORMAT, run });
+    let lines: serde_json::Result<Vec<_>> = rows.iter().map(line).collect();
+    Ok(lines.map_err(Error::new)?.join("\n"))
+}
+
+/// Reads the one run of benchmark `M` in a file, and passes over those of other benchmarks.
+pub(crate) fn read<M: Measurement>(reader: impl Read) -> Result<Results<M>> {
+    let mut lines = Lines::new(reader)?;
+    let mut results: Option<Results<M>> = None;
+    let mut names = HashSet::new();
+    let mut add = |text: &str| {
+        let Some((measurement, run)) = parse::<M>(text)? else { return Ok(()) };
+        let results = results.get_or_insert(Results { run: run.clone(), measurements: Vec::new() });
+        if results.run != run {
+            bail!("`run` changes here, so this is a second run; keep each in its own file");
+        }
+        if !names.insert(measurement.name()) {
+            bail!("`{}` is measured a second time here", measurement.name());
+        }
+        if names.len() > MAX_MEASUREMENTS {
+            bail!("there are more than {MAX_MEASUREMENTS} measurements");
+        }
+        results.measurements.push(measurement);
+        Ok(())
+    };
+    while let Some(line) = lines.next_line()? {
+        add(line.exact()?.trim()).map_err(|error| error.at_line(line.number))?;
+    }
+    results.ok_or_else(|| {
+        Error::new(format_args!("there is no output of `tsotrace bench {} --json` here", M::BENCH))
+    })
+}
+
+/// `None` for a blank line or one of another benchmark.
+fn parse<M: Measurement>(text: &str) -> Result<Option<(M, Run)>> {
+    if text.is_empty() {
+        return Ok(None);
+    }
+    let advice = format_args!("expected a line of `tsotrace bench {} --json`", M::BENCH);
+    let line: Value = serde_json::from_str(text).map_err(|error| {
+        let fault = if error.is_eof() { "is cut short" } else { "stops being JSON" };
+        Error::new(format_args!("the line {fault} at column {}; {advice}", error.column()))
+    })?;
+    match (line["bench"].as_str(), line["format"].as_u64()) {
+        (Some(bench), Some(FORMAT)) if bench == M::BENCH => {}
+        (Some(_), Some(FORMAT)) => return Ok(None),
+        (Some(_), Some(other)) => bail!("this is format {other}, and this tsotrace reads {FORMAT}"),
+        _ => bail!("there is no `bench` name with a whole `format` number; {advice}"),
+    }
+    let measurement = M::deserialize(&line).map_err(Error::new)?;
+    let run = Run::deserialize(&line["run"]);
+    let run = run.map_err(|error| Error::new(format_args!("in `run`: {error}")))?;
+    if let Some(Time { low_ns, median_ns, high_ns, .. }) = measurement.time()
+        && ![0.0, low_ns, median_ns, high_ns, 1e15].is_sorted()
+    {
+        bail!("the times must satisfy 0 <= low_ns <= median_ns <= high_ns <= 1e15");
+    }
+    Ok(Some((measurement, run)))
+}
