@@ -10,12 +10,14 @@ compile_error!(
 
 #[cfg(feature = "cli")]
 mod bench;
+mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 #[cfg(test)]
 mod disassembly;
 mod error;
+mod history;
 mod host;
 mod input;
 #[cfg(feature = "cli")]
@@ -23,6 +25,7 @@ mod litmus;
 mod machine;
 mod replay;
 mod report;
+mod spec;
 mod units;
 
 pub use error::Error;

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-pub(crate) use lines::{Line, Lines};
+pub(crate) use lines::Lines;
 
 use crate::error::{Error, Result, bail};
 

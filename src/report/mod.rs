@@ -1,5 +1,10 @@
 //! Results as text for people.
 
+mod explanation;
+mod staleness;
 mod text;
+mod timeline;
 
-pub(crate) use text::{grouped, printable};
+pub(crate) use explanation::{explanation, witness};
+pub(crate) use staleness::{staleness, staleness_buckets};
+pub(crate) use text::{grouped, printable, wrapped};

@@ -22,6 +22,30 @@ pub(crate) fn grouped(count: u64) -> String {
     text
 }
 
+/// A paragraph broken into lines of at most 80 columns, each starting with `indent`.
+pub(crate) fn wrapped(text: &str, indent: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    // A pair such as `(7, 8)` counts as one word.
+    let mut words: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match words.last_mut() {
+            Some(last) if last.contains('(') && !last.contains(')') && last.ends_with(',') => {
+                last.extend([" ", word])
+            }
+            _ => words.push(word.to_owned()),
+        }
+    }
+    for word in &words {
+        match lines.last_mut() {
+            Some(line) if line.chars().count() + word.chars().count() < 80 => {
+                line.extend([" ", word])
+            }
+            _ => lines.push(format!("{indent}{word}")),
+        }
+    }
+    lines.join("\n")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

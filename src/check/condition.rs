@@ -1,0 +1,82 @@
+//! The questions that the checker answers, and its answers.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::error::Error;
+
+/// A correctness condition. `docs/conditions.md` defines each, and says what it can miss.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Condition {
+    /// Linearizability: some legal sequence respects real time.
+    Lin,
+    /// Sequential consistency: some legal sequence respects each thread's order.
+    Sc,
+    /// Some run of the specification on a store-buffer machine fits the stamps.
+    #[default]
+    Tso,
+    /// Linearizability, with each operation lasting until its stores are known to be in memory.
+    TsoLin,
+    /// Quiescent consistency: some legal sequence respects the moments when nothing is in flight.
+    Qc,
+}
+
+impl Condition {
+    pub(crate) const ALL: [Self; 5] = [Self::Lin, Self::Sc, Self::Tso, Self::TsoLin, Self::Qc];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Lin => "lin",
+            Self::Sc => "sc",
+            Self::Tso => "tso",
+            Self::TsoLin => "tso-lin",
+            Self::Qc => "qc",
+        }
+    }
+
+    /// Whether, once the operations' time bounds are fixed, objects can be checked one by one.
+    /// Under `sc` a thread's order couples them, and under `tso` its buffer does.
+    pub(super) fn is_local(self) -> bool {
+        !matches!(self, Self::Sc | Self::Tso)
+    }
+}
+
+impl fmt::Display for Condition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Condition {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        Self::ALL.into_iter().find(|condition| condition.name() == name).ok_or_else(|| {
+            let names = Self::ALL.map(Self::name).join(", ");
+            Error::new(format_args!("unknown condition `{name}`; choose from {names}"))
+        })
+    }
+}
+
+/// Whether a history meets a condition. Of several verdicts, the greatest is the one to report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// The specification explains every result.
+    Ok,
+    /// The search ran out of time or memory.
+    Unknown,
+    /// Nothing that the condition allows explains the results.
+    Violation,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Ok => "ok",
+            Self::Unknown => "unknown",
+            Self::Violation => "violation",
+        })
+    }
+}

@@ -1,0 +1,144 @@
+//! Decides whether a history meets a condition, from the history alone.
+//!
+//! [`events`] turns a condition into time bounds on the operations, and [`parts`] splits them
+//! into problems that cannot affect each other. A part goes to a fast path if one fits
+//! ([`zones`], [`fifo`]), and otherwise to the one [`search`], which serves every condition.
+
+mod condition;
+mod events;
+mod fifo;
+mod lanes;
+mod parts;
+mod search;
+mod staleness;
+#[cfg(test)]
+mod tests;
+mod verify;
+mod witness;
+mod zones;
+
+use std::sync::OnceLock;
+
+pub use condition::{Condition, Verdict};
+pub(crate) use search::Action;
+pub(crate) use staleness::staleness;
+pub(crate) use witness::Witness;
+
+use crate::history::{History, OpId};
+use crate::spec::Family;
+use parts::Part;
+use search::{Effort, End};
+
+/// The clock, memory and cores that the checker may use. It has none of its own.
+pub(crate) trait Resources: Sync {
+    fn out_of_time(&self) -> bool;
+
+    /// The bytes that one search may keep in its tables.
+    fn memory(&self) -> usize;
+
+    /// Runs `job` for each number below `count`, in any order or all at once.
+    fn for_each(&self, count: usize, job: &(dyn Fn(usize) + Sync)) {
+        (0..count).for_each(job);
+    }
+}
+
+/// The budget that ran out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shortage {
+    Time,
+    Memory,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Decision {
+    Holds,
+    /// These operations cannot be explained, whatever the others did.
+    Fails(Vec<OpId>),
+    Unknown(Shortage),
+}
+
+impl Decision {
+    pub fn verdict(&self) -> Verdict {
+        match self {
+            Self::Holds => Verdict::Ok,
+            Self::Fails(_) => Verdict::Violation,
+            Self::Unknown(_) => Verdict::Unknown,
+        }
+    }
+}
+
+pub(crate) fn decide(
+    history: &History,
+    condition: Condition,
+    resources: &dyn Resources,
+) -> Decision {
+    // `lin` implies the conditions that only loosen its order, and is far narrower to search.
+    if matches!(condition, Condition::Sc | Condition::TsoLin | Condition::Qc) {
+        let parts = parts::split(history, Condition::Lin);
+        if parts.iter().all(|part| attempt(part, Effort::Quick, resources) == End::Explained) {
+            return Decision::Holds;
+        }
+    }
+    let parts = parts::split(history, condition);
+    let mut open: Vec<&Part<'_>> = parts.iter().collect();
+    let mut shortage = None;
+    // Effort grows in rounds, so that one hard part cannot hide an easy violation in another.
+    let mut effort = Effort::Quick;
+    while !open.is_empty() {
+        let ends = attempt_all(&open, effort, resources);
+        let mut unsettled = Vec::new();
+        for (part, end) in open.into_iter().zip(ends) {
+            match end {
+                End::Explained => {}
+                End::Refuted => return Decision::Fails(part.events.iter().map(|e| e.id).collect()),
+                End::GaveUp => unsettled.push(part),
+                End::Short(of) => shortage = Some(of),
+            }
+        }
+        open = unsettled;
+        effort = match effort {
+            _ if open.len() == 1 => Effort::Thorough { dead_ends: u64::MAX },
+            Effort::Quick => Effort::Thorough { dead_ends: 1 << 13 },
+            Effort::Thorough { dead_ends } => {
+                Effort::Thorough { dead_ends: dead_ends.saturating_mul(8) }
+            }
+        };
+    }
+    shortage.map_or(Decision::Holds, Decision::Unknown)
+}
+
+/// The end of each part's attempt. Parts after one that is refuted may be skipped.
+fn attempt_all(parts: &[&Part<'_>], effort: Effort, resources: &dyn Resources) -> Vec<End> {
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+    /// Fewer operations than this are checked before another core could wake up.
+    const WORTH_SHARING: usize = 1000;
+    let ends = vec![OnceLock::new(); parts.len()];
+    let first_refuted = AtomicUsize::new(usize::MAX);
+    let job = |index: usize| {
+        if index < first_refuted.load(Relaxed)
+            && *ends[index].get_or_init(|| attempt(parts[index], effort, resources)) == End::Refuted
+        {
+            first_refuted.fetch_min(index, Relaxed);
+        }
+    };
+    let size: usize = parts.iter().map(|part| part.events.len()).sum();
+    if parts.len() > 1 && (size >= WORTH_SHARING || effort != Effort::Quick) {
+        resources.for_each(parts.len(), &job);
+    } else {
+        (0..parts.len()).for_each(job);
+    }
+    ends.into_iter().map(|end| end.into_inner().unwrap_or(End::GaveUp)).collect()
+}
+
+fn attempt(part: &Part<'_>, effort: Effort, resources: &dyn Resources) -> End {
+    let fast_path = match part.history.spec.family {
+        _ if !part.condition.is_local() => None,
+        Family::Queue => fifo::decide(part),
+        // Among a few threads the search is near linear too, and has less to set up.
+        Family::Register if effort != Effort::Quick || !part.is_narrow() => {
+            zones::decide(part, resources)
+        }
+        _ => None,
+    };
+    fast_path.unwrap_or_else(|| search::decide(part, effort, resources))
+}

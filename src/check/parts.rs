@@ -1,0 +1,114 @@
+//! Splits a history into parts that can be checked apart.
+
+use rustc_hash::FxHashMap;
+
+use super::Condition;
+use super::events::{self, Event};
+use crate::history::History;
+use crate::spec::{Access, Context, Model};
+use crate::units::Ticks;
+
+/// A problem for a fast path or the search.
+pub(super) struct Part<'h> {
+    pub history: &'h History,
+    pub condition: Condition,
+    /// Thread by thread, in program order.
+    pub events: Vec<Event<'h>>,
+    pub cells: usize,
+    pub skew: Ticks,
+}
+
+impl<'h> Part<'h> {
+    /// The whole history as one part.
+    pub fn whole(history: &'h History, condition: Condition) -> Self {
+        let mut events = events::events(history, condition);
+        events.retain(|event| !(event.op.pending && event.access == Access::Reading));
+        let mut cells = FxHashMap::default();
+        let mut last = None;
+        for event in &mut events {
+            let key = (event.op.object, (history.spec.cell)(event.op));
+            let fresh = cells.len() as u32;
+            event.cell = match last {
+                Some((last_key, cell)) if last_key == key => cell,
+                _ => *cells.entry(key).or_insert(fresh),
+            };
+            last = Some((key, event.cell));
+        }
+        let skew = events::skew(history, condition);
+        Self { history, condition, events, cells: cells.len(), skew }
+    }
+
+    pub fn threads(&self) -> impl Iterator<Item = &[Event<'h>]> {
+        self.events.chunk_by(|a, b| a.id.thread == b.id.thread)
+    }
+
+    /// Whether only a few operations can be open at once.
+    pub fn is_narrow(&self) -> bool {
+        const FEW_THREADS: usize = 4;
+        let (first, last) = (self.events.first(), self.events.last());
+        let span = first.zip(last).map_or(0, |(a, b)| b.id.thread.index() - a.id.thread.index());
+        span < FEW_THREADS && !matches!(self.condition, Condition::TsoLin | Condition::Qc)
+    }
+
+    /// A model that is right for these events' verdict, though not for what else they could
+    /// have returned.
+    pub fn model(&self) -> Box<dyn Model> {
+        let mut ops = self.events.iter().map(|event| event.op);
+        (self.history.spec.model)(Context { symbols: &self.history.symbols, only: Some(&mut ops) })
+    }
+
+    /// Groups the cells whose lifetimes overlap, as the rounds of an exported recording do not.
+    /// Each thread is through with one group, buffer and all, before any thread starts the next.
+    fn eras(&self) -> Vec<u32> {
+        let mut lives: Vec<_> =
+            (0..self.cells).map(|cell| (Ticks::NEVER, Ticks::ZERO, cell)).collect();
+        for event in &self.events {
+            let (first, last, _) = &mut lives[event.cell as usize];
+            *first = event.op.inv.min(*first);
+            *last = event.effective_return().max(*last);
+        }
+        lives.sort_unstable();
+        let mut eras = vec![0; self.cells];
+        let (mut era, mut busy_until) = (0, None);
+        for (first, last, cell) in lives {
+            era += u32::from(busy_until.is_some_and(|busy| busy + self.history.skew < first));
+            busy_until = busy_until.max(Some(last));
+            eras[cell] = era;
+        }
+        eras
+    }
+}
+
+pub(super) fn split(history: &History, condition: Condition) -> Vec<Part<'_>> {
+    let mut whole = Part::whole(history, condition);
+    if condition == Condition::Tso
+        && whole.events.iter().all(|event| event.access != Access::Buffered)
+    {
+        whole.condition = Condition::Lin;
+    }
+    if whole.cells <= 1 {
+        return vec![whole];
+    }
+    let groups =
+        if whole.condition.is_local() { (0..whole.cells as u32).collect() } else { whole.eras() };
+    let count = groups.iter().max().map_or(0, |&last| last as usize + 1);
+    if count == 1 {
+        return vec![whole];
+    }
+    let mut sizes = vec![0; count];
+    for event in &whole.events {
+        sizes[groups[event.cell as usize] as usize] += 1;
+    }
+    let empty = |size| Part { events: Vec::with_capacity(size), cells: 0, ..whole };
+    let mut parts: Vec<_> = sizes.into_iter().map(empty).collect();
+    let mut renumbered = Vec::with_capacity(groups.len());
+    for &group in &groups {
+        renumbered.push(parts[group as usize].cells as u32);
+        parts[group as usize].cells += 1;
+    }
+    for event in &whole.events {
+        let cell = event.cell as usize;
+        parts[groups[cell] as usize].events.push(Event { cell: renumbered[cell], ..*event });
+    }
+    parts
+}

@@ -1,0 +1,68 @@
+//! The binary format in which `run --save` keeps a run. `docs/formats.md` gives the layout.
+
+mod block;
+mod reader;
+mod round;
+mod wire;
+mod writer;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use reader::{Reader, StoredRound};
+pub(crate) use round::EncodedRound;
+pub(crate) use writer::Writer;
+
+use crate::host::{Host, TickRate};
+use crate::spec::Spec;
+use crate::units::CpuId;
+
+/// The line ending and the control character show up damage by a text-mode transfer.
+pub(super) const MAGIC: [u8; 8] = *b"TSOT\r\n\x1a\0";
+const VERSION: u32 = 1;
+
+/// Whether a file that starts with these bytes is a recording, perhaps a damaged one.
+pub(super) fn resembles(start: &[u8]) -> bool {
+    let wrong = start.iter().zip(MAGIC).filter(|&(&found, wanted)| found != wanted).count();
+    start.starts_with(b"TSOT") || !start.is_empty() && wrong <= start.len() / MAGIC.len()
+}
+
+/// Where and how a recording was made.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Origin {
+    /// The release that made it.
+    pub tsotrace: String,
+    pub subject: String,
+    pub spec: String,
+    /// Rounds refer to a method by its place in this list.
+    pub methods: Vec<String>,
+    pub seed: u64,
+    /// In the order of the threads.
+    pub cpus: Vec<CpuId>,
+    pub host: Host,
+    pub ticks_per_ns: TickRate,
+}
+
+impl Origin {
+    /// A recording about to be made on this host.
+    pub fn here(subject: &str, spec: &Spec, seed: u64, cpus: &[CpuId]) -> Self {
+        Self {
+            tsotrace: env!("CARGO_PKG_VERSION").to_owned(),
+            subject: subject.to_owned(),
+            spec: spec.name.to_owned(),
+            methods: spec.methods.iter().map(|method| method.name.to_owned()).collect(),
+            seed,
+            cpus: cpus.to_vec(),
+            host: Host::detect(),
+            ticks_per_ns: TickRate::of_host(),
+        }
+    }
+}
+
+/// What is known about a run besides its rounds.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Ending {
+    /// How the subject hung or panicked, which is a violation whatever its results were.
+    pub failure: Option<String>,
+    /// Why clean rounds prove nothing, such as a host that showed no store buffering.
+    pub doubt: Option<String>,
+}

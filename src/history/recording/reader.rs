@@ -1,0 +1,115 @@
+//! Reads a recording a round at a time, in flat memory.
+
+use std::io::{BufReader, Read};
+
+use serde::de::DeserializeOwned;
+
+use super::block::{Blocks, Kind};
+use super::{EncodedRound, Ending, MAGIC, Origin, VERSION};
+use crate::error::{Error, Result, bail};
+use crate::history::History;
+use crate::spec::{MethodId, Spec};
+use crate::units::Ticks;
+
+pub(crate) struct Reader<'r> {
+    blocks: Blocks<BufReader<Box<dyn Read + 'r>>>,
+    pub origin: Origin,
+    pub spec: &'static Spec,
+    pub skew: Ticks,
+    methods: std::sync::Arc<[Option<MethodId>]>,
+    /// There once the last round has been read.
+    pub ending: Option<Ending>,
+}
+
+/// A round that has passed its checksum, and can be unpacked on any thread.
+pub(crate) struct StoredRound {
+    bytes: EncodedRound,
+    offset: u64,
+    spec: &'static Spec,
+    skew: Ticks,
+    methods: std::sync::Arc<[Option<MethodId>]>,
+}
+
+impl StoredRound {
+    pub fn decode(&self) -> Result<History> {
+        self.bytes.decode(History::new(self.spec, self.skew), &self.methods).ok_or_else(|| {
+            let (offset, spec) = (self.offset, self.spec.name);
+            Error::new(format_args!(
+                "the block at byte {offset} is not a round of `{spec}` operations"
+            ))
+        })
+    }
+}
+
+impl<'r> Reader<'r> {
+    /// `spec` replaces the specification that the recording names.
+    pub fn new(reader: impl Read + 'r, spec: Option<&'static Spec>) -> Result<Self> {
+        let reader: Box<dyn Read + 'r> = Box::new(reader);
+        let mut blocks = Blocks::new(BufReader::with_capacity(1 << 18, reader));
+        if blocks.bytes(MAGIC.len() as u32)? != MAGIC {
+            bail!("the recording is corrupted from byte 0 to 8: its signature is wrong");
+        }
+        let version = blocks.bytes(4)?.iter().rfold(0, |sum, &byte| sum << 8 | u32::from(byte));
+        if version != VERSION {
+            bail!(
+                "byte 8 gives format version {version}, and this tsotrace reads {VERSION}: \
+                 the recording is corrupted, or is newer and needs an upgrade"
+            );
+        }
+        let skew =
+            expect(&mut blocks, Kind::Skew, |bytes| bytes.try_into().ok().map(u64::from_le_bytes))?;
+        let origin: Origin = expect(&mut blocks, Kind::Origin, json)?;
+        let spec = spec.map_or_else(|| Spec::named(&origin.spec), Ok)?;
+        let recorded = Spec::named(&origin.spec).ok();
+        // The bytes do not say how many values an operation has, so the shapes must agree.
+        let translate = |name: &String| {
+            let shape = |spec: &Spec| {
+                let method = spec.method(spec.method_named(name).ok()?);
+                Some((method.args.len(), method.result.len()))
+            };
+            spec.method_named(name).ok().filter(|_| shape(spec) == shape(recorded.unwrap_or(spec)))
+        };
+        let methods = origin.methods.iter().map(translate).collect();
+        Ok(Self { blocks, origin, spec, skew: Ticks(skew), methods, ending: None })
+    }
+
+    /// The next round, or `None` after the last.
+    pub fn next_round(&mut self) -> Result<Option<StoredRound>> {
+        if self.ending.is_some() {
+            return Ok(None);
+        }
+        let offset = self.blocks.offset;
+        match self.blocks.next()? {
+            (Kind::Round, bytes) => {
+                let (spec, skew, methods) = (self.spec, self.skew, self.methods.clone());
+                Ok(Some(StoredRound { bytes: EncodedRound(bytes), offset, spec, skew, methods }))
+            }
+            (Kind::Ending, bytes) => {
+                self.ending = Some(json(&bytes).ok_or_else(|| malformed(offset))?);
+                self.blocks.expect_end()?;
+                Ok(None)
+            }
+            _ => Err(malformed(offset)),
+        }
+    }
+}
+
+fn expect<T>(
+    blocks: &mut Blocks<impl Read>,
+    kind: Kind,
+    parse: fn(&[u8]) -> Option<T>,
+) -> Result<T> {
+    let offset = blocks.offset;
+    let (found, bytes) = blocks.next()?;
+    parse(&bytes).filter(|_| found == kind).ok_or_else(|| malformed(offset))
+}
+
+fn json<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    serde_json::from_slice(bytes).ok()
+}
+
+fn malformed(offset: u64) -> Error {
+    Error::new(format_args!(
+        "the recording is corrupted at byte {offset}: that block does not belong there"
+    ))
+}

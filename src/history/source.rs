@@ -1,0 +1,46 @@
+//! Recognises a file's format from its content.
+
+use std::io::Read;
+
+use super::recording::{self, Reader};
+use super::{History, jepsen, jsonl};
+use crate::error::{Error, Result};
+use crate::input::{self, Lines};
+use crate::spec::Spec;
+
+/// The deepest that brackets may nest in a text format.
+pub(super) const MAX_NESTING: usize = 64;
+
+/// What a file turned out to hold.
+pub(crate) enum Source<'r> {
+    History(History),
+    /// Rounds, to be read one at a time.
+    Recording(Box<Reader<'r>>),
+}
+
+impl<'r> Source<'r> {
+    /// `spec` replaces the specification that the file names.
+    pub fn recognise(reader: impl Read + 'r, spec: Option<&'static Spec>) -> Result<Self> {
+        let (start, reader) = input::peek(reader, recording::MAGIC.len() as u64)?;
+        if recording::resembles(&start) {
+            return Ok(Self::Recording(Box::new(Reader::new(reader, spec)?)));
+        }
+        let mut lines = Lines::new(reader)?;
+        let read = loop {
+            let Some(line) = lines.next_line()? else {
+                return Err(Error::new("the file is empty").at_line(1));
+            };
+            let mut marks = line.text.chars().filter(|c| !c.is_whitespace());
+            match (marks.next(), marks.next()) {
+                (None, _) => {}
+                (Some('{'), Some(':') | None) | (Some('[' | '(' | ';' | '#'), _) => {
+                    break jepsen::read_edn as fn(Lines<'_>, _) -> _;
+                }
+                (Some('{'), _) => break jsonl::read,
+                _ => break jepsen::read_log,
+            }
+        };
+        lines.put_back();
+        read(lines, spec).map(Self::History)
+    }
+}

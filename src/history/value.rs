@@ -1,0 +1,166 @@
+//! Arguments and results, each packed into one word.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rustc_hash::FxHashMap;
+
+/// Null, a boolean, an integer or a string. Two values of one history are equal exactly when
+/// their words are.
+///
+/// An integer of magnitude below 2^62 is itself. The other values are numbered up from
+/// `i64::MIN`: first the constants, then the history's [`Symbols`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Value(i64);
+
+impl Value {
+    const ABSENT: Self = Self(i64::MIN);
+    const UNKNOWN: Self = Self(i64::MIN + 1);
+    /// Equal to nothing that a history can hold.
+    pub const UNSEEN: Self = Self(i64::MIN + 2);
+    pub const NULL: Self = Self(i64::MIN + 3);
+    pub const FALSE: Self = Self(i64::MIN + 4);
+    pub const TRUE: Self = Self(i64::MIN + 5);
+    pub const ZERO: Self = Self(0);
+    const FIRST_SYMBOL: i64 = i64::MIN + 6;
+
+    /// An integer, or [`UNSEEN`](Self::UNSEEN) if it is too large to do without a symbol.
+    pub fn small(number: i64) -> Self {
+        Self(number).as_small().map_or(Self::UNSEEN, Self)
+    }
+
+    pub fn as_small(self) -> Option<i64> {
+        (self.0.unsigned_abs() < 1 << 62).then_some(self.0)
+    }
+
+    /// Whether this names one datum, and is not merely null, true or false.
+    pub fn is_datum(self) -> bool {
+        self.0 >= Self::FIRST_SYMBOL
+    }
+
+    /// The packed word, for a model to keep in its state.
+    pub fn bits(self) -> i64 {
+        self.0
+    }
+
+    pub fn from_bits(bits: i64) -> Self {
+        Self(bits)
+    }
+}
+
+impl From<bool> for Value {
+    fn from(truth: bool) -> Self {
+        if truth { Self::TRUE } else { Self::FALSE }
+    }
+}
+
+/// The arguments or the result of an operation: up to two values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Values(pub [Value; 2]);
+
+impl Values {
+    pub const NONE: Self = Self([Value::ABSENT; 2]);
+    /// A result that nobody saw, and that any result matches.
+    pub const UNKNOWN: Self = Self::one(Value::UNKNOWN);
+
+    pub const fn one(value: Value) -> Self {
+        Self([value, Value::ABSENT])
+    }
+
+    pub fn first(self) -> Value {
+        self.0[0]
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Value> {
+        self.0.into_iter().filter(|&value| value != Value::ABSENT && value != Value::UNKNOWN)
+    }
+}
+
+impl From<bool> for Values {
+    fn from(truth: bool) -> Self {
+        Self::one(truth.into())
+    }
+}
+
+/// A value as a file or a person writes it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Literal {
+    Null,
+    Bool(bool),
+    Integer(i128),
+    Text(Arc<str>),
+}
+
+impl std::fmt::Display for Literal {
+    /// Writes the value as JSON.
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Null => f.write_str("null"),
+            Self::Bool(truth) => truth.fmt(f),
+            Self::Integer(number) => number.fmt(f),
+            Self::Text(text) => serde_json::Value::from(&**text).fmt(f),
+        }
+    }
+}
+
+/// The strings and large integers of a history. The table only grows, and clones share it, so a
+/// value means the same in every history cut from the same one.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Symbols(Arc<Mutex<Table>>);
+
+#[derive(Debug, Default)]
+struct Table {
+    literals: Vec<Literal>,
+    values: FxHashMap<Literal, Value>,
+}
+
+impl Symbols {
+    pub fn pack(&self, literal: &Literal) -> Value {
+        match *literal {
+            Literal::Null => Value::NULL,
+            Literal::Bool(truth) => truth.into(),
+            Literal::Integer(number) if number.unsigned_abs() < 1 << 62 => Value(number as i64),
+            _ => {
+                let table = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
+                *table.values.entry(literal.clone()).or_insert_with(|| {
+                    table.literals.push(literal.clone());
+                    Value(Value::FIRST_SYMBOL + table.literals.len() as i64 - 1)
+                })
+            }
+        }
+    }
+
+    #[inline]
+    pub fn word(&self, word: u64) -> Value {
+        if word < 1 << 62 { Value(word as i64) } else { self.pack(&Literal::Integer(word.into())) }
+    }
+
+    pub fn unpack(&self, value: Value) -> Literal {
+        match (value, value.as_small()) {
+            (_, Some(number)) => Literal::Integer(number.into()),
+            (Value::TRUE | Value::FALSE, _) => Literal::Bool(value == Value::TRUE),
+            _ if !value.is_datum() => Literal::Null,
+            _ => {
+                let table = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+                let index = value.0.abs_diff(Value::FIRST_SYMBOL) as usize;
+                table.literals.get(index).cloned().unwrap_or(Literal::Null)
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_at_the_edges_stay_distinct_and_exact() {
+        let edges = [0, -1, (1 << 62) - 1, 1 << 62, -(1 << 62), i64::MIN.into(), u64::MAX.into()];
+        let mut literals = edges.map(Literal::Integer).to_vec();
+        literals.extend([Literal::Null, Literal::Bool(false), Literal::Text("0".into())]);
+        let symbols = Symbols::default();
+        for literal in &literals {
+            assert_eq!(&symbols.unpack(symbols.pack(literal)), literal);
+        }
+        assert_eq!(symbols.word(u64::MAX), symbols.pack(&Literal::Integer(u64::MAX.into())));
+    }
+}
