@@ -16,16 +16,24 @@ mod check;
 pub mod cli;
 #[cfg(test)]
 mod disassembly;
+#[cfg(feature = "cli")]
+mod doctor;
 mod error;
+pub mod explore;
+mod harness;
 mod history;
 mod host;
 mod input;
+mod judge;
 #[cfg(feature = "cli")]
 mod litmus;
 mod machine;
 mod replay;
 mod report;
 mod spec;
+mod subjects;
 mod units;
 
+pub use check::{Condition, Verdict};
 pub use error::Error;
+pub use history::History;

@@ -1,9 +1,16 @@
 //! The command line. Not part of the library's interface.
 
 mod bench;
+mod check;
+mod doctor;
+mod explore;
+mod export;
+mod findings;
+mod list;
 mod litmus;
 mod options;
 mod output;
+mod run;
 mod status;
 
 use std::process::ExitCode;
@@ -22,14 +29,26 @@ struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    Run(run::Args),
+    Check(check::Args),
+    Export(export::Args),
+    List(list::Args),
+    Doctor(doctor::Args),
     Bench(bench::Args),
     Litmus(litmus::Args),
+    Explore(explore::Args),
 }
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Run(args) => run::run(&args),
+        Command::Check(args) => check::run(&args),
+        Command::Export(args) => export::run(&args),
+        Command::List(args) => list::run(&args),
+        Command::Doctor(args) => doctor::run(&args),
         Command::Bench(args) => bench::run(&args),
+        Command::Explore(args) => explore::run(&args),
         Command::Litmus(args) => litmus::run(&args),
     };
     outcome.unwrap_or_else(|error| output::error(&error)).into()

@@ -1,9 +1,12 @@
 //! Options that several commands share.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
+use crate::check::Condition;
 use crate::error::{Error, Result, bail};
 use crate::host::{choose_cpus, parse_cpu_list};
+use crate::judge::Rig;
 use crate::units::CpuId;
 
 #[derive(Clone, Debug)]
@@ -27,6 +30,55 @@ impl Cpus {
     }
 }
 
+/// Where a recording's threads run.
+#[derive(Debug, clap::Args)]
+pub(super) struct Placement {
+    #[command(flatten)]
+    cpus: Cpus,
+    /// How many threads to run, each on a CPU of its own [default: one for each of --cpus, or 2]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(2..))]
+    threads: Option<u16>,
+    /// Go ahead on a processor that does not report an invariant time-stamp counter
+    #[arg(long)]
+    trust_clock: bool,
+}
+
+impl Placement {
+    pub fn rig(&self) -> Result<Rig> {
+        let threads = self.threads.map(usize::from).or(self.cpus.requested().map(<[_]>::len));
+        Rig::inspect(&self.cpus.choose()?, threads, self.trust_clock)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Conditions {
+    /// Conditions to check: any of lin, sc, tso, tso-lin and qc
+    #[arg(long = "condition", value_name = "LIST", default_value = "tso", value_delimiter = ',')]
+    conditions: Vec<Condition>,
+}
+
+impl Conditions {
+    /// In the order given, each once.
+    pub fn chosen(&self) -> Vec<Condition> {
+        let mut seen = HashSet::new();
+        self.conditions.iter().copied().filter(|&condition| seen.insert(condition)).collect()
+    }
+}
+
+/// Parses a number of bytes such as `512M` or `2GiB`, in powers of 1024.
+pub(super) fn size(text: &str) -> Result<usize> {
+    let upper = text.to_ascii_uppercase();
+    let number = upper.trim_end_matches(char::is_alphabetic);
+    let unit = upper[number.len()..].trim_end_matches("IB").trim_end_matches('B');
+    let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit);
+    match (number.trim().parse::<f64>(), power) {
+        (Ok(number), Some(power)) if number > 0.0 => {
+            Ok((number * 1024f64.powi(power as i32)) as usize)
+        }
+        _ => bail!("write a size such as 512M or 8G"),
+    }
+}
+
 /// Parses a positive time such as `2s`, `500ms` or `1h 30m`. A bare number is seconds.
 pub(super) fn duration(text: &str) -> Result<Duration> {
     const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
@@ -44,6 +96,15 @@ pub(super) fn duration(text: &str) -> Result<Duration> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn sizes_are_powers_of_1024() {
+        assert_eq!(
+            ["7", "2k", "1.5MB", "1GiB"].map(size),
+            [Ok(7), Ok(2048), Ok(3 << 19), Ok(1 << 30)]
+        );
+        assert!(["", "0", "G", "1X", "-1M"].iter().all(|text| size(text).is_err()));
+    }
 
     #[test]
     fn times_take_units_or_mean_seconds() {

@@ -2,6 +2,9 @@
 
 use std::process::ExitCode;
 
+use crate::check::Verdict;
+use crate::judge::Outcome;
+
 pub(super) const HELP: &str =
     "Exit status: 0 ok, 1 violation, 2 bad usage or input, 3 inconclusive.";
 
@@ -22,5 +25,25 @@ impl From<Status> for ExitCode {
             Status::BadInput => 2,
             Status::Inconclusive => 3,
         })
+    }
+}
+
+impl From<Verdict> for Status {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Ok => Self::Ok,
+            Verdict::Unknown => Self::Inconclusive,
+            Verdict::Violation => Self::Violation,
+        }
+    }
+}
+
+impl From<Outcome> for Status {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Ok => Self::Ok,
+            Outcome::Inconclusive => Self::Inconclusive,
+            Outcome::Violation => Self::Violation,
+        }
     }
 }

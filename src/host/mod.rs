@@ -11,5 +11,5 @@ pub(crate) use barrier::{Abandoned, SpinBarrier};
 pub(crate) use clock::TickRate;
 pub(crate) use cpus::{allowed_cpus, choose_cpus, cpu_list, parse_cpu_list};
 pub(crate) use identity::Host;
-pub(crate) use pin::{on_cpus, pin};
+pub(crate) use pin::{current_cpu, on_cpus, pin};
 pub(crate) use topology::{Relation, Topology};

@@ -20,15 +20,24 @@ pub(crate) fn pin(cpu: CpuId) -> Result<()> {
         };
         bail!("cannot run on CPU {cpu}: {cause}; choose --cpus from {}", cpu_list(usable));
     }
-    // SAFETY: `sched_getcpu` takes no arguments and touches no memory of ours.
-    let actual = unsafe { libc::sched_getcpu() };
-    if i64::from(actual) != i64::from(cpu.0) {
+    if let Some(actual) = current_cpu().filter(|&actual| actual != cpu) {
         bail!(
             "a thread pinned to CPU {cpu} runs on CPU {actual}, so this kernel or sandbox ignores \
              affinity; run tsotrace on the host or in a virtual machine"
         );
     }
+    if current_cpu().is_none() {
+        bail!(
+            "this kernel or sandbox does not say which CPU a thread is on, so pinning cannot be verified"
+        );
+    }
     Ok(())
+}
+
+/// The CPU that the calling thread is on.
+pub(crate) fn current_cpu() -> Option<CpuId> {
+    // SAFETY: `sched_getcpu` takes no arguments and touches no memory of ours.
+    u32::try_from(unsafe { libc::sched_getcpu() }).ok().map(CpuId)
 }
 
 /// Runs `work` on one pinned thread per CPU, and returns the results in that order.

@@ -38,7 +38,10 @@ pub fn tsotrace(args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Output {
     tsotrace_with_input(args, b"")
 }
 
-pub fn tsotrace_with_input(args: impl IntoIterator<Item = impl AsRef<OsStr>>, input: &[u8]) -> Output {
+pub fn tsotrace_with_input(
+    args: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    input: &[u8],
+) -> Output {
     let mut child = Command::new(env!("CARGO_BIN_EXE_tsotrace"))
         .args(args)
         .stdin(Stdio::piped())
@@ -71,6 +74,7 @@ pub fn hardware_turn() -> File {
 }
 
 /// Says that a test could not run here. It writes past the test runner's capture, to be seen.
+#[expect(clippy::explicit_write, reason = "`eprintln!` would be captured")]
 pub fn skip_loudly(reason: &str) {
     let test = std::thread::current().name().unwrap_or("test").to_owned();
     writeln!(std::io::stderr(), "SKIPPED {test}: {reason}").unwrap();

@@ -1,0 +1,65 @@
+//! `tsotrace export`.
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use super::{Status, output};
+use crate::error::Result;
+use crate::history::recording::Reader;
+use crate::history::{History, Source, jsonl};
+use crate::input;
+use crate::report::printable;
+use crate::spec::Spec;
+
+/// Print a recording or a Jepsen history in the JSON Lines format
+///
+/// Each round of a recording has objects of its own, which are named after it: r0, r1, and so on.
+#[derive(Debug, clap::Args)]
+pub(super) struct Args {
+    /// The file to print, or - for standard input
+    file: PathBuf,
+    /// A specification from `tsotrace list --specs`, in place of the file's own
+    #[arg(long, value_name = "NAME", value_parser = Spec::named)]
+    spec: Option<&'static Spec>,
+    /// Accepted for symmetry: the output is one JSON object a line already
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: &Args) -> Result<Status> {
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let mut export = || match Source::recognise(input::open(&args.file)?, args.spec)? {
+        Source::History(history) => Ok(jsonl::write(&mut out, &history)),
+        Source::Recording(mut reader) => export_rounds(&mut out, &mut reader),
+    };
+    let written = export().map_err(|error| error.in_file(args.file.display()))?;
+    output::written(written.and_then(|()| out.flush()))?;
+    Ok(Status::Ok)
+}
+
+/// The outer error is the recording's fault, and the inner one the output's.
+fn export_rounds(out: &mut impl Write, reader: &mut Reader<'_>) -> Result<io::Result<()>> {
+    let mut written = jsonl::write_header(out, &History::new(reader.spec, reader.skew));
+    let mut number = 0;
+    while written.is_ok()
+        && let Some(round) = reader.next_round()?
+    {
+        let history = round.decode()?;
+        let several = history.has_several_objects();
+        written = jsonl::write_ops(out, &history, |object| {
+            Some(if several {
+                format!("r{number}.{}", history.object_name(object))
+            } else {
+                format!("r{number}")
+            })
+        });
+        number += 1;
+    }
+    for note in reader.ending.iter().flat_map(|ending| [&ending.failure, &ending.doubt]).flatten() {
+        output::warn(format_args!(
+            "the text format does not say how the run ended: {}",
+            printable(note)
+        ));
+    }
+    Ok(written)
+}

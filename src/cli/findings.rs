@@ -1,0 +1,103 @@
+//! What `run` and `check` both show: witnesses, anomalies and staleness.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use hdrhistogram::Histogram;
+use serde::Serialize;
+
+use crate::check::{Verdict, Witness};
+use crate::error::{Error, Result};
+use crate::history::jsonl;
+use crate::judge::{Budget, Tally};
+use crate::report::{self, printable};
+
+/// Cutting a witness down stops after this long, with what it has.
+pub(super) const WITNESS_BUDGET: Budget =
+    Budget { time: Duration::from_secs(5), ..Budget::DEFAULT };
+
+/// A witness for each violated condition, as far as the budget allows.
+pub(super) fn witnesses(tally: &Tally, budget: Budget) -> Vec<Witness> {
+    tally.standings.iter().filter_map(|standing| standing.witness(budget)).collect()
+}
+
+/// A section for each violated condition. `name` is the subject's or the file's.
+pub(super) fn violations(name: &str, tally: &Tally, witnesses: &[Witness]) -> Vec<String> {
+    let violated =
+        tally.standings.iter().filter(|standing| standing.verdict() == Verdict::Violation);
+    let section = violated.map(|standing| {
+        let heading = format!("{} violates {}", printable(name), standing.condition);
+        match witnesses.iter().find(|witness| witness.condition == standing.condition) {
+            Some(witness) => format!("{heading}:\n\n{}", report::witness(witness)),
+            None => format!(
+                "{heading}, but no small witness was found in time; `check --time` allows more."
+            ),
+        }
+    });
+    section.collect()
+}
+
+pub(super) fn anomaly(name: &str, tally: &Tally) -> Option<String> {
+    let witness = report::witness(&tally.anomaly(WITNESS_BUDGET)?);
+    Some(format!(
+        "An anomaly in {} (legal under TSO, but not linearizable):\n\n{witness}",
+        printable(name)
+    ))
+}
+
+pub(super) fn staleness(name: &str, tally: &Tally) -> Option<String> {
+    (!tally.staleness.is_empty()).then(|| {
+        let histogram = report::staleness(&tally.staleness);
+        format!(
+            "How long stores in {} provably stayed invisible after returning:\n\n{histogram}",
+            printable(name)
+        )
+    })
+}
+
+/// Staleness in ticks, for JSON.
+#[derive(Serialize)]
+pub(super) struct StalenessJson {
+    stores: u64,
+    median: u64,
+    p99: u64,
+    max: u64,
+    /// Pairs of a bucket's highest value and its count.
+    histogram: Vec<(u64, u64)>,
+}
+
+impl StalenessJson {
+    pub fn new(ticks: &Histogram<u64>) -> Option<Self> {
+        (!ticks.is_empty()).then(|| Self {
+            stores: ticks.len(),
+            median: ticks.value_at_quantile(0.5),
+            p99: ticks.value_at_quantile(0.99),
+            max: ticks.max(),
+            histogram: report::staleness_buckets(ticks),
+        })
+    }
+}
+
+/// Makes the folder for `--save`, before any work that would be lost without it.
+pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder).map_err(|error| {
+        Error::new(format_args!("cannot use this as the --save folder: {error}"))
+            .in_file(folder.display())
+    })
+}
+
+/// Writes `folder/STEM.CONDITION.witness.jsonl`, and returns its path.
+pub(super) fn save_witness(folder: &Path, stem: &str, witness: &Witness) -> Result<String> {
+    let path = folder.join(format!("{stem}.{}.witness.jsonl", witness.condition));
+    let write = || {
+        let mut file = BufWriter::new(File::create(&path)?);
+        jsonl::write(&mut file, &witness.history)?;
+        file.flush()
+    };
+    write().map_err(|error| {
+        Error::new(format_args!("cannot save the witness: {error}")).in_file(path.display())
+    })?;
+    Ok(path.display().to_string())
+}

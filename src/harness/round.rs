@@ -1,0 +1,94 @@
+//! One round: its plan, and the history that it leaves.
+
+use fastrand::Rng;
+
+use super::recorder::{Logged, Script};
+use super::subject::Objects;
+use super::tuner::{Pick, Tuner};
+use super::{Plan, Reply};
+use crate::history::{History, Op, Symbols, Thread, Value, Values};
+use crate::units::Ticks;
+
+pub(super) struct Round {
+    pub objects: Box<dyn Objects>,
+    /// One for each thread.
+    pub scripts: Vec<Script>,
+    pub pick: Pick,
+}
+
+/// A thread's stamps went backwards.
+#[derive(Debug)]
+pub(super) struct ClockFault {
+    pub thread: usize,
+}
+
+impl Round {
+    /// The calls depend only on the plan's seed and the round's number.
+    pub fn new(plan: &Plan, number: u64, tuner: &Tuner) -> Self {
+        let mut rng =
+            Rng::with_seed(xxhash_rust::xxh3::xxh3_64_with_seed(&number.to_le_bytes(), plan.seed));
+        let (client, threads) = (plan.subject.client, plan.cpus.len());
+        let calls = client.plan(threads, &mut rng);
+        let pick = tuner.pick(&mut rng);
+        let scripts =
+            calls.iter().map(|calls| Script::new(calls, pick.provocation, &mut rng)).collect();
+        Self { objects: plan.subject.objects(client.objects(), threads), scripts, pick }
+    }
+
+    /// How many calls have been made or have returned.
+    pub fn progress(&self) -> usize {
+        self.scripts
+            .iter()
+            .flat_map(Script::log)
+            .map(|call| 1 + usize::from(call.outcome.is_some()))
+            .sum()
+    }
+
+    /// What has been recorded so far.
+    pub fn history(&self, plan: &Plan) -> Result<History, ClockFault> {
+        let mut history = History::new(plan.subject.spec, plan.skew);
+        for (thread, script) in self.scripts.iter().enumerate() {
+            let mut ops: Vec<Op> = Vec::with_capacity(script.len());
+            let mut clock = Ticks::ZERO;
+            for Logged { call, object, inv, outcome } in script.log() {
+                if inv < clock || outcome.is_some_and(|(_, ret)| ret < inv) {
+                    return Err(ClockFault { thread });
+                }
+                let mut args = Values::NONE;
+                for (arg, word) in args
+                    .0
+                    .iter_mut()
+                    .zip(call.args)
+                    .take(history.spec.method(call.method).args.len())
+                {
+                    *arg = history.symbols.word(word);
+                }
+                // A counter that advances in steps can give two calls one stamp.
+                let inv = ops.last().map_or(inv, |last| inv.max(last.ret + Ticks(1)));
+                let mut op = Op::invoked(call.method, object, args, inv);
+                let Some((reply, ret)) = outcome else {
+                    ops.push(op);
+                    break;
+                };
+                clock = ret;
+                op = op.returned(values(reply, &history.symbols), ret.max(inv));
+                if plan.subject.fenced.contains(&call.method) {
+                    op.drained = op.ret;
+                }
+                ops.push(op);
+            }
+            history.threads.push(Thread { label: thread as u64, ops });
+        }
+        Ok(history)
+    }
+}
+
+fn values(reply: Reply, symbols: &Symbols) -> Values {
+    match reply {
+        Reply::Done => Values::NONE,
+        Reply::Null => Values::one(Value::NULL),
+        Reply::Bool(truth) => truth.into(),
+        Reply::Word(word) => Values::one(symbols.word(word)),
+        Reply::Pair(first, second) => Values([symbols.word(first), symbols.word(second)]),
+    }
+}

@@ -1,0 +1,136 @@
+//! What the harness needs to know about the code under test.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use crossbeam_utils::CachePadded;
+use tsotrace_asm::{Memory, NamedWords};
+
+use super::Client;
+use super::provoke::Provoked;
+use super::recorder::{self, Script};
+use crate::explore::Explorable;
+use crate::spec::{MethodId, Spec};
+use crate::units::ThreadId;
+
+/// A call of one of the specification's methods. Unused arguments are ignored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Call {
+    pub method: MethodId,
+    pub args: [u64; 2],
+}
+
+/// What a call returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Reply {
+    /// The method has no result.
+    Done,
+    Null,
+    Bool(bool),
+    Word(u64),
+    Pair(u64, u64),
+}
+
+impl Reply {
+    /// Whether an attempt such as `try_acquire` came to nothing.
+    #[inline(always)]
+    pub fn is_refusal(self) -> bool {
+        matches!(self, Self::Null | Self::Bool(false))
+    }
+}
+
+/// All that a thread carries from one call to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Seat {
+    pub thread: ThreadId,
+    /// For the object's own use, such as the ticket of a lock that the thread holds.
+    pub token: u64,
+}
+
+/// One shared object under test, seen through its specification's methods.
+pub(crate) trait Object: NamedWords + Send + Sync + 'static {
+    /// Makes the call. The recorder's stamps surround exactly this.
+    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply;
+}
+
+/// A round's objects. The type is erased here, outside the recorder's loop, so that the loop is
+/// compiled for each kind of object and holds no indirect call.
+pub(crate) trait Objects: Send + Sync {
+    fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId);
+
+    /// The same objects for the simulated machine, if their code is written against `Memory`.
+    fn explorable(&self) -> Option<&dyn Explorable> {
+        None
+    }
+}
+
+impl<O: Object> Objects for Vec<CachePadded<O>> {
+    fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId) {
+        recorder::play(self, script, memory, thread);
+    }
+
+    fn explorable(&self) -> Option<&dyn Explorable> {
+        Some(self)
+    }
+}
+
+/// Makes `count` fresh objects for `threads` threads.
+type Factory = dyn Fn(usize, usize) -> Box<dyn Objects> + Send + Sync;
+
+/// Code to test, with its specification and its client.
+#[derive(Clone)]
+pub(crate) struct Subject {
+    pub name: Cow<'static, str>,
+    pub summary: &'static str,
+    pub spec: &'static Spec,
+    pub client: &'static Client,
+    /// Buffered methods that this code fences before it returns. They are recorded as `drained`,
+    /// which holds the code to that.
+    pub fenced: &'static [MethodId],
+    pub max_threads: usize,
+    /// The code has a deliberate bug. Only listings use this.
+    pub broken: bool,
+    make: Arc<Factory>,
+}
+
+impl Subject {
+    /// `make` is given the number of threads that will share the object.
+    pub fn new<O: Object>(
+        name: impl Into<Cow<'static, str>>,
+        summary: &'static str,
+        spec: &'static Spec,
+        client: &'static Client,
+        make: impl Fn(usize) -> O + Send + Sync + 'static,
+    ) -> Self {
+        let make = Arc::new(move |count, threads| -> Box<dyn Objects> {
+            Box::new((0..count).map(|_| CachePadded::new(make(threads))).collect::<Vec<_>>())
+        });
+        let name = name.into();
+        Self {
+            name,
+            summary,
+            spec,
+            client,
+            fenced: &[],
+            max_threads: usize::MAX,
+            broken: false,
+            make,
+        }
+    }
+
+    pub fn fenced(self, methods: &'static [MethodId]) -> Self {
+        Self { fenced: methods, ..self }
+    }
+
+    pub fn at_most(self, max_threads: usize) -> Self {
+        Self { max_threads, ..self }
+    }
+
+    pub fn broken(self) -> Self {
+        Self { broken: true, ..self }
+    }
+
+    pub fn objects(&self, count: usize, threads: usize) -> Box<dyn Objects> {
+        (self.make)(count, threads)
+    }
+}

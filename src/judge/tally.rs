@@ -1,0 +1,200 @@
+//! What the checker has said about a series of rounds.
+
+use std::time::Duration;
+
+use hdrhistogram::Histogram;
+
+use super::Budget;
+use crate::check::{Condition, Decision, Shortage, Verdict, Witness, decide, staleness};
+use crate::history::History;
+use crate::history::recording::Ending;
+use crate::units::Ticks;
+
+/// What the checker says about one round, or one whole history.
+pub(super) struct Judgement {
+    operations: u64,
+    decisions: Vec<(Condition, Decision)>,
+    /// If the round is an anomaly, the least time that each of its stale stores waited.
+    anomaly: Option<Vec<Ticks>>,
+}
+
+impl Judgement {
+    pub fn of(history: &History, conditions: &[Condition], budget: Budget) -> Self {
+        let ask = |condition, budget: Budget| decide(history, condition, &budget.start());
+        let decisions: Vec<_> =
+            conditions.iter().map(|&condition| (condition, ask(condition, budget))).collect();
+        // Anomalies are extra news, and never worth a long wait.
+        let brief = Budget { time: budget.time.min(Duration::from_secs(1)), ..budget };
+        let verdict = |condition| match decisions.iter().find(|(asked, _)| *asked == condition) {
+            Some((_, decision)) => decision.verdict(),
+            None => ask(condition, brief).verdict(),
+        };
+        let is_anomaly = history.spec.buffers()
+            && verdict(Condition::Lin) == Verdict::Violation
+            && verdict(Condition::Tso) == Verdict::Ok;
+        Self {
+            operations: history.operations(),
+            anomaly: is_anomaly.then(|| staleness(history)),
+            decisions,
+        }
+    }
+
+    /// How much the round holds that is worth provoking more of.
+    pub fn finds(&self) -> u64 {
+        self.anomaly.as_ref().map_or(0, |stale| stale.len().max(1) as u64)
+    }
+
+    pub fn ran_out(&self) -> bool {
+        self.decisions.iter().any(|(_, decision)| matches!(decision, Decision::Unknown(_)))
+    }
+
+    /// Whether a tally may want to keep the round's history.
+    pub fn is_notable(&self) -> bool {
+        self.anomaly.is_some()
+            || self.decisions.iter().any(|(_, decision)| matches!(decision, Decision::Fails(_)))
+    }
+}
+
+/// How the rounds so far stand under one condition.
+#[derive(Clone, Debug)]
+pub(crate) struct Standing {
+    pub condition: Condition,
+    /// The first round that failed.
+    pub failed: Option<History>,
+    /// The budget that some round ran out of.
+    pub shortage: Option<Shortage>,
+}
+
+impl Standing {
+    pub fn verdict(&self) -> Verdict {
+        match (&self.failed, self.shortage) {
+            (Some(_), _) => Verdict::Violation,
+            (None, Some(_)) => Verdict::Unknown,
+            (None, None) => Verdict::Ok,
+        }
+    }
+
+    /// The verdict on a whole run: a hang is a violation, and a run that could not have failed
+    /// is not ok.
+    pub fn verdict_given(&self, ending: &Ending) -> Verdict {
+        match self.verdict() {
+            _ if ending.failure.is_some() => Verdict::Violation,
+            Verdict::Ok if ending.doubt.is_some() => Verdict::Unknown,
+            verdict => verdict,
+        }
+    }
+
+    pub fn witness(&self, budget: Budget) -> Option<Witness> {
+        Witness::find(self.failed.as_ref()?, self.condition, &budget.start())
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Tally {
+    pub standings: Vec<Standing>,
+    pub operations: u64,
+    pub rounds: u64,
+    /// Rounds that failed a condition.
+    pub violations: u64,
+    /// Rounds that hold under `tso` and fail `lin`.
+    pub anomalies: u64,
+    /// The ticks for which stores provably stayed invisible after their operations returned.
+    pub staleness: Histogram<u64>,
+    /// The anomalous round with the stalest store, and how stale that was.
+    clearest: Option<(Ticks, History)>,
+}
+
+impl Tally {
+    pub fn new(conditions: &[Condition]) -> Self {
+        let standing = |&condition| Standing { condition, failed: None, shortage: None };
+        Self {
+            standings: conditions.iter().map(standing).collect(),
+            operations: 0,
+            rounds: 0,
+            violations: 0,
+            anomalies: 0,
+            staleness: Histogram::new(2)
+                .expect("two significant digits are within the limit of five"),
+            clearest: None,
+        }
+    }
+
+    /// The conditions that no round has failed yet.
+    pub fn unbroken(&self) -> Vec<Condition> {
+        self.standings
+            .iter()
+            .filter(|standing| standing.failed.is_none())
+            .map(|s| s.condition)
+            .collect()
+    }
+
+    /// Counts a round. `history` is needed only if the judgement is notable.
+    pub(super) fn add(&mut self, judgement: Judgement, history: Option<History>) {
+        self.operations += judgement.operations;
+        self.rounds += 1;
+        let mut violates = false;
+        for standing in &mut self.standings {
+            match judgement.decisions.iter().find(|(condition, _)| *condition == standing.condition)
+            {
+                Some((_, Decision::Fails(_))) => {
+                    violates = true;
+                    standing.failed = standing.failed.take().or_else(|| history.clone());
+                }
+                Some(&(_, Decision::Unknown(shortage))) => {
+                    _ = standing.shortage.get_or_insert(shortage)
+                }
+                Some((_, Decision::Holds)) | None => {}
+            }
+        }
+        self.violations += u64::from(violates);
+        if let Some(stale) = judgement.anomaly {
+            self.anomalies += 1;
+            for wait in &stale {
+                // The histogram grows to fit, up to a bound that no clock reaches.
+                let _ = self.staleness.record(wait.0.min(1 << 62));
+            }
+            let stalest = stale.into_iter().max().unwrap_or_default();
+            if self.clearest.as_ref().is_none_or(|&(best, _)| stalest > best) {
+                self.clearest = history.map(|history| (stalest, history));
+            }
+        }
+    }
+
+    /// Withdraws the violations that a larger skew excuses.
+    pub(super) fn widen_skew(&mut self, skew: Ticks, budget: Budget) {
+        for standing in &mut self.standings {
+            let Some(history) = standing.failed.as_mut().filter(|history| history.skew < skew)
+            else {
+                continue;
+            };
+            history.skew = skew;
+            match decide(history, standing.condition, &budget.start()) {
+                Decision::Fails(_) => {}
+                Decision::Holds => standing.failed = None,
+                Decision::Unknown(shortage) => {
+                    (standing.failed, standing.shortage) = (None, Some(shortage))
+                }
+            }
+        }
+        if self.verdict() != Verdict::Violation {
+            self.violations = 0;
+        }
+    }
+
+    /// Withdraws everything that rests on the stamps.
+    pub(super) fn void(&mut self) {
+        let conditions: Vec<_> = self.standings.iter().map(|standing| standing.condition).collect();
+        *self = Self { operations: self.operations, rounds: self.rounds, ..Self::new(&conditions) };
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        self.standings.iter().map(Standing::verdict).max().unwrap_or(Verdict::Ok)
+    }
+
+    /// One anomaly, with the flush order that explains it.
+    pub fn anomaly(&self, budget: Budget) -> Option<Witness> {
+        let (_, history) = self.clearest.as_ref()?;
+        Witness::find(history, Condition::Lin, &budget.start())
+            .filter(|witness| witness.tso_run.is_some())
+    }
+}

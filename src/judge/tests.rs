@@ -1,0 +1,127 @@
+//! Subjects that misbehave, and more threads than a small host has CPUs.
+
+use std::fmt::Arguments;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use tsotrace_asm::{Memory, NamedWords, Word};
+
+use super::{Budget, Outcome, Rig, Trial, TrialReport, judge_source};
+use crate::check::{Condition, Verdict};
+use crate::harness::{Call, Client, Object, Reply, Seat, Session, Sharing, Subject};
+use crate::history::Source;
+use crate::host::allowed_cpus;
+use crate::spec::counter;
+use crate::subjects;
+
+/// Runs on `threads` threads, which share CPUs if they have to. Also checks that the saved
+/// recording gets the run's verdict.
+fn run(subject: &Subject, threads: usize, doubt: Option<&str>, time: Duration) -> TrialReport {
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    let cpus = allowed_cpus().iter().copied().cycle().take(threads).collect();
+    let rig = Rig { cpus, obstacle: None, doubt: doubt.map(String::from) };
+    let folder = tempfile::tempdir().unwrap();
+    let (path, conditions) = (folder.path().join("run.tsot"), &[Condition::Tso]);
+    let report = Trial { subject, rig: &rig, conditions, time, seed: 1, save: Some(&path) }
+        .run(&mut |_| {})
+        .unwrap();
+    let source = Source::recognise(std::fs::File::open(path).unwrap(), None).unwrap();
+    let saved = judge_source(source, conditions, Budget::DEFAULT).unwrap();
+    let verdict = |tally: &super::Tally, ending| tally.standings[0].verdict_given(ending);
+    assert_eq!(verdict(&saved.tally, &saved.ending), verdict(&report.tally, &report.ending));
+    assert_eq!(saved.tally.operations, report.tally.operations);
+    report
+}
+
+#[derive(Clone, Copy)]
+enum Fault {
+    WaitsForEver,
+    SpinsOutsideTheHarness(&'static AtomicBool),
+    Sleeps,
+    Panics,
+}
+
+/// A correct counter, until its 40th addition.
+struct Faulty {
+    count: Word,
+    calls: AtomicU64,
+    fault: Fault,
+}
+
+impl NamedWords for Faulty {
+    fn each_word(&self, visit: &mut dyn FnMut(Arguments<'_>, &Word)) {
+        visit(format_args!("count"), &self.count);
+    }
+}
+
+impl Object for Faulty {
+    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+        if self.calls.fetch_add(1, Relaxed) == 39 {
+            match self.fault {
+                Fault::WaitsForEver => {
+                    _ = memory.wait_until(&self.count, |count| count == u64::MAX)
+                }
+                Fault::SpinsOutsideTheHarness(test_over) => while !test_over.load(Relaxed) {},
+                Fault::Sleeps => std::thread::sleep(Duration::from_secs(3600)),
+                Fault::Panics => panic!("out of luck"),
+            }
+        }
+        memory.fetch_add(&self.count, call.args[0]);
+        Reply::Done
+    }
+}
+
+fn failure_of(fault: Fault) -> String {
+    static ADDING: Client = Client {
+        sessions: &[Session::new(1, &[counter::ADD])],
+        sharing: Sharing::Among(1),
+        length: 30,
+    };
+    let make = move |_| Faulty { count: Word::new(0), calls: 0.into(), fault };
+    let subject = Subject::new("faulty", "", &counter::SPEC, &ADDING, make);
+    let report = run(&subject, 2, None, Duration::from_secs(3600));
+    assert_eq!((report.outcome(), report.tally.verdict()), (Outcome::Violation, Verdict::Ok));
+    assert!(report.tally.operations >= 40, "what was recorded so far is kept");
+    report.reason().unwrap()
+}
+
+#[test]
+fn a_deadlock_is_reported() {
+    assert!(failure_of(Fault::WaitsForEver).contains("hangs"));
+    assert!(failure_of(Fault::Sleeps).contains("hangs"));
+}
+
+#[test]
+fn a_spin_that_cannot_be_unwound_is_reported() {
+    static TEST_OVER: AtomicBool = AtomicBool::new(false);
+    let failure = failure_of(Fault::SpinsOutsideTheHarness(&TEST_OVER));
+    TEST_OVER.store(true, Relaxed);
+    assert!(failure.contains("hangs"));
+}
+
+#[test]
+fn a_panic_is_reported_with_its_message() {
+    assert!(failure_of(Fault::Panics).ends_with("panicked: out of luck"));
+}
+
+#[test]
+fn a_clean_run_is_inconclusive_if_the_control_failed() {
+    let report = run(
+        &subjects::named("seqlock").unwrap(),
+        2,
+        Some("no store buffering"),
+        Duration::from_millis(100),
+    );
+    assert_eq!((report.outcome(), report.tally.verdict()), (Outcome::Inconclusive, Verdict::Ok));
+}
+
+#[test]
+fn three_threads_raise_no_false_alarm() {
+    for name in ["seqlock", "seqlock-multi", "spinlock", "ticket-lock", "dcl", "hw-queue"] {
+        let report = run(&subjects::named(name).unwrap(), 3, None, Duration::from_millis(500));
+        assert_eq!((report.tally.verdict(), report.ending.failure), (Verdict::Ok, None), "{name}");
+        assert!(report.tally.rounds >= 3);
+    }
+}

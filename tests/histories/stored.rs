@@ -1,0 +1,1 @@
+//! Files from each released format version still open, whole.
