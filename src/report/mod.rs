@@ -8,3 +8,4 @@ mod timeline;
 pub(crate) use explanation::{explanation, witness};
 pub(crate) use staleness::{staleness, staleness_buckets};
 pub(crate) use text::{grouped, printable, wrapped};
+pub(crate) use timeline::{call, values};

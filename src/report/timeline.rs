@@ -15,7 +15,7 @@ pub(super) fn thread_name(history: &History, id: OpId) -> String {
 }
 
 /// `7` or `(7, 8)`.
-pub(super) fn values(history: &History, values: Values) -> String {
+pub(crate) fn values(history: &History, values: Values) -> String {
     match &literals(history, values)[..] {
         [only] => only.clone(),
         several => format!("({})", several.join(", ")),
@@ -33,7 +33,7 @@ fn literals(history: &History, values: Values) -> Vec<String> {
 }
 
 /// `x.write(7, 8)`, with the object only if there are several.
-pub(super) fn call(history: &History, op: &Op) -> String {
+pub(crate) fn call(history: &History, op: &Op) -> String {
     let mut text = history.spec.method(op.method).name.to_owned();
     let object = history.object_name(op.object);
     if history.has_several_objects() && !op.is_fence() && !object.is_empty() {
