@@ -35,8 +35,14 @@ impl<F: FencePolicy> Lock for TicketLock<F> {
 
     #[inline(always)]
     fn try_acquire(&self, memory: &impl Memory) -> Option<u64> {
-        let ticket = memory.load(&self.serving);
-        memory.compare_exchange(&self.next, ticket, ticket.wrapping_add(1)).ok()
+        memory.retry(|| {
+            let ticket = memory.load(&self.serving);
+            if memory.compare_exchange(&self.next, ticket, ticket.wrapping_add(1)).is_ok() {
+                return Some(Some(ticket));
+            }
+            // The first load ran before the buffer drained, so its holder may have left since.
+            (memory.load(&self.serving) == ticket).then_some(None)
+        })
     }
 
     #[inline(always)]
