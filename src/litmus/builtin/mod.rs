@@ -1,4 +1,7 @@
 //! The classic tests, which need no file.
+//!
+//! They use 32-bit accesses so that litmus7 can run them too. It lays undeclared locations out as
+//! arrays of `int`, where a `movq` would overwrite the next instance and fake a weak outcome.
 
 /// A test that is part of the program.
 #[derive(Clone, Copy, Debug)]
