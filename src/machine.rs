@@ -1,9 +1,11 @@
 //! The store-buffer machine: one memory, and a buffer of stores for each thread.
 
+use std::fmt;
+
 use crate::units::ThreadId;
 
-/// Which buffered stores may reach memory, and when.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// Which buffered stores may reach memory, and when. Each allows all that the one before it does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Model {
     /// Sequential consistency: a store goes straight to memory.
     Sc,
@@ -11,6 +13,29 @@ pub(crate) enum Model {
     Tso,
     /// Partial store order: stores keep their order only within one location.
     Pso,
+}
+
+impl Model {
+    pub const ALL: [Self; 3] = [Self::Sc, Self::Tso, Self::Pso];
+
+    /// As flags and JSON spell it. `Display` gives the name for prose.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Sc => "sc",
+            Self::Tso => "tso",
+            Self::Pso => "pso",
+        }
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|model| model.name().eq_ignore_ascii_case(name))
+    }
+}
+
+impl fmt::Display for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.name().to_ascii_uppercase())
+    }
 }
 
 /// An index into the machine's memory.

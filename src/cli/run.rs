@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
+use super::findings::replays::{self, ReplayJson};
 use super::findings::{self, StalenessJson, WITNESS_BUDGET};
 use super::options::{self, Conditions, Placement};
 use super::{Status, output};
@@ -36,6 +37,9 @@ pub(super) struct Args {
     /// Seed for the clients' calls [default: random]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    /// Also log every load, store and fence, and replay them on the TSO machine
+    #[arg(long)]
+    accesses: bool,
     /// Write each recording to DIR/SUBJECT.tsot, and any witness beside it
     #[arg(long, value_name = "DIR")]
     save: Option<PathBuf>,
@@ -57,7 +61,10 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         [] => subjects::DEFAULT.to_vec(),
         names => names.iter().map(String::as_str).collect(),
     };
-    let subjects = names.into_iter().map(subjects::named).collect::<Result<Vec<_>>>()?;
+    let subjects = names.into_iter().map(|name| {
+        subjects::named(name).map(|subject| if args.accesses { subject.traced() } else { subject })
+    });
+    let subjects = subjects.collect::<Result<Vec<_>>>()?;
     let rig = args.placement.rig()?;
     if let Some(folder) = &args.save {
         findings::prepare_folder(folder)?;
@@ -163,6 +170,8 @@ fn table(all: &[Finished], conditions: &[Condition]) -> String {
     let mut headings = vec!["subject", "verdict"];
     headings.extend(each_condition.iter().map(|condition| condition.name()));
     headings.extend([">operations", ">rounds", ">anomalies", ">violations", ">seconds"]);
+    let any_traced = all.iter().any(|finished| finished.subject.traced);
+    headings.extend(any_traced.then_some([">accesses", "replay"]).into_iter().flatten());
     let rows = all.iter().map(|Finished { subject, report, .. }| {
         let tally = &report.tally;
         let mut row = vec![subject.name.to_string(), report.outcome().to_string()];
@@ -177,13 +186,17 @@ fn table(all: &[Finished], conditions: &[Condition]) -> String {
             [tally.operations, tally.rounds, tally.anomalies, violations(report)].map(grouped),
         );
         row.push(format!("{:.2}", report.elapsed.as_secs_f64()));
+        row.extend(
+            tally.replays.iter().flat_map(|it| [grouped(it.accesses), replays::summary(it)]),
+        );
+        row.resize(headings.len(), "-".to_owned());
         row
     });
     output::table(&headings, rows)
 }
 
 fn verdict(report: &TrialReport, standing: &Standing) -> Verdict {
-    standing.verdict_given(&report.ending)
+    report.tally.verdict_on(standing, &report.ending)
 }
 
 /// The round in which a subject hung or panicked counts as one.
@@ -208,6 +221,7 @@ struct Json<'a> {
     cpus: &'a [CpuId],
     skew: Ticks,
     staleness: Option<StalenessJson>,
+    replay: Option<ReplayJson>,
     saved: &'a [String],
 }
 
@@ -227,12 +241,16 @@ impl<'a> Json<'a> {
                 .iter()
                 .map(|s| (s.condition.name(), verdict(report, s).to_string()))
                 .collect(),
-            reason: report.reason().or_else(|| witnesses.first().map(report::explanation)),
+            reason: report
+                .reason()
+                .or_else(|| replays::reason(tally))
+                .or_else(|| witnesses.first().map(report::explanation)),
             spec: subject.spec.name,
             seed,
             cpus: &report.cpus,
             skew: report.skew,
             staleness: StalenessJson::new(&tally.staleness),
+            replay: ReplayJson::new(tally),
             saved,
         }
     }

@@ -15,11 +15,13 @@ use crossbeam_utils::CachePadded;
 use super::Subject;
 use super::provoke::{Ballast, Provoked};
 use super::round::{ClockFault, Round};
+use super::tracer::{Log, Traced};
 use super::tuner::Tuner;
 use super::watchdog::{self, Task};
 use crate::error::{Error, Result};
-use crate::history::History;
+use crate::history::recording::RecordedRound;
 use crate::host::{Abandoned, SpinBarrier, current_cpu, pin};
+use crate::replay::Variable;
 use crate::units::{CpuId, ThreadId, Ticks};
 
 /// What to record, and where.
@@ -34,6 +36,8 @@ pub(crate) struct Plan {
     /// What the histories say about the clocks.
     pub skew: Ticks,
     pub deadline: Instant,
+    /// The subject's [`variables`](Subject::variables). Accesses are traced if there are any.
+    pub variables: Option<Arc<[Variable]>>,
 }
 
 /// What the observer made of a round.
@@ -46,7 +50,7 @@ pub(crate) struct Feedback {
 
 /// Takes each round as it ends, on one of the pinned threads.
 pub(crate) trait Observer: Send + Sync + 'static {
-    fn round(&self, history: History) -> Feedback;
+    fn round(&self, round: RecordedRound) -> Feedback;
 }
 
 /// Why a recording ended before its deadline, other than at the observer's wish.
@@ -119,7 +123,7 @@ pub(crate) fn record(
         for worker in &crew.workers {
             let unfinished = worker.round().take().filter(|round| round.progress() > 0);
             if let Some(Ok(history)) = unfinished.map(|round| round.history(&crew.plan)) {
-                crew.observer.round(history);
+                crew.observer.round(history.into());
             }
         }
     }
@@ -131,6 +135,11 @@ impl Crew {
     pub fn abandon(&self, reason: Result<Stop>) {
         let _ = self.stop.set(reason);
         self.barrier.abandon();
+    }
+
+    fn fail(&self, error: Error) -> Abandoned {
+        self.abandon(Err(error));
+        Abandoned
     }
 
     fn work_until_stopped(&self, thread: ThreadId) {
@@ -150,9 +159,9 @@ impl Crew {
 
     fn work(&self, thread: ThreadId) -> Result<(), Abandoned> {
         let (plan, worker) = (&self.plan, &self.workers[thread.index()]);
-        let mut tuner = Tuner::new();
+        let (mut tuner, mut log) = (Tuner::new(), Log::default());
         for number in (plan.first_round + u64::from(thread.0)..).step_by(self.workers.len()) {
-            let own = Round::new(plan, number, &tuner);
+            let own = Round::new(plan, number, &tuner).map_err(|error| self.fail(error))?;
             *worker.round() = Some(Arc::new(own));
             // `finished` is set only before this barrier, so all threads read the same value.
             self.barrier.wait()?;
@@ -162,7 +171,7 @@ impl Crew {
             let batch: Vec<_> =
                 self.workers.iter().filter_map(|worker| worker.round().clone()).collect();
             for round in batch {
-                self.play(&round, thread)?;
+                self.play(&round, thread, &mut log)?;
             }
             self.check_place(thread);
             self.barrier.wait()?;
@@ -170,23 +179,33 @@ impl Crew {
                 break;
             }
             let Some(own) = worker.round().take() else { break };
-            if self.observe(&own, &mut tuner).stop || Instant::now() >= plan.deadline {
+            if self.observe(&own, &mut tuner)?.stop || Instant::now() >= plan.deadline {
                 self.finished.store(true, Ordering::Relaxed);
             }
         }
         Ok(())
     }
 
-    fn play(&self, round: &Round, thread: ThreadId) -> Result<(), Abandoned> {
+    fn play(&self, round: &Round, thread: ThreadId, log: &mut Log) -> Result<(), Abandoned> {
         let (script, plays) = (&round.scripts[thread.index()], &self.workers[thread.index()].plays);
         let provocation = round.pick.provocation;
         let memory = Provoked { ballast: &self.ballast, provocation, barrier: &self.barrier };
         let count = plays.load(Ordering::Relaxed);
+        let traceable = self.plan.variables.as_ref().and_then(|_| round.objects.traceable());
+        if traceable.is_some() {
+            log.reset();
+        }
         script.warm();
         self.barrier.wait()?;
         plays.store(count + 1, Ordering::Release);
-        round.objects.play(script, &memory, thread);
+        match traceable {
+            Some(objects) => objects.play_traced(script, &Traced { memory: &memory, log }, thread),
+            None => round.objects.play(script, &memory, thread),
+        }
         plays.store(count + 2, Ordering::Release);
+        if let Some(entries) = traceable.and_then(|_| log.entries()) {
+            round.logs[thread.index()].get_or_init(|| entries);
+        }
         Ok(())
     }
 
@@ -201,7 +220,7 @@ impl Crew {
         }
     }
 
-    fn observe(&self, round: &Round, tuner: &mut Tuner) -> Feedback {
+    fn observe(&self, round: &Round, tuner: &mut Tuner) -> Result<Feedback, Abandoned> {
         match round.history(&self.plan) {
             Ok(history) => {
                 let ops = &history.threads[0].ops;
@@ -209,9 +228,10 @@ impl Crew {
                     .last()
                     .zip(ops.first())
                     .map_or(Ticks::ZERO, |(last, first)| last.ret - first.inv);
-                let feedback = self.observer.round(history);
+                let trace = round.trace(&self.plan, &history).map_err(|error| self.fail(error))?;
+                let feedback = self.observer.round(RecordedRound { history, trace });
                 tuner.learn(round.pick, feedback.finds, spent);
-                feedback
+                Ok(feedback)
             }
             Err(ClockFault { thread }) => {
                 let cpu = self.plan.cpus[thread];
@@ -219,7 +239,7 @@ impl Crew {
                     "the time-stamp counter of CPU {cpu} ran backwards, as after a suspend or a migration; run again"
                 );
                 self.abandon(Ok(Stop::HostFault(cause)));
-                Feedback { finds: 0, stop: true }
+                Err(Abandoned)
             }
         }
     }

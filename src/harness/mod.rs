@@ -13,6 +13,8 @@ mod skew;
 mod subject;
 #[cfg(test)]
 mod tests;
+mod traceable;
+mod tracer;
 mod tuner;
 mod watchdog;
 

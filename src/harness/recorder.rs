@@ -125,12 +125,24 @@ impl Script {
     }
 }
 
+/// The [`Memory`] that a script runs on, and what it does between calls.
+pub(super) trait Instruments: Memory {
+    fn before_call(&self, ballast: u8);
+}
+
+impl Instruments for Provoked<'_> {
+    #[inline(always)]
+    fn before_call(&self, ballast: u8) {
+        self.ballast.store(ballast);
+    }
+}
+
 /// Runs a script. It stays a function of its own so that a test can read its machine code.
 #[inline(never)]
-pub(super) fn play<O: Object>(
+pub(super) fn play<O: Object, M: Instruments>(
     objects: &[CachePadded<O>],
     script: &Script,
-    memory: &Provoked<'_>,
+    memory: &M,
     thread: ThreadId,
 ) {
     let mut seat = Seat { thread, token: 0 };
@@ -142,7 +154,7 @@ pub(super) fn play<O: Object>(
         }
         let (object, call) = (&objects[slot.object.0 as usize], slot.call());
         spin(slot.gap);
-        memory.ballast.store(slot.ballast);
+        memory.before_call(slot.ballast);
         slot.inv.store(stamp(), Relaxed);
         let reply = object.perform(memory, &mut seat, call);
         slot.log_return(reply, stamp());

@@ -1,12 +1,18 @@
 //! One round: its plan, and the history that it leaves.
 
+use std::sync::OnceLock;
+
 use fastrand::Rng;
 
 use super::recorder::{Logged, Script};
 use super::subject::Objects;
+use super::traceable;
+use super::tracer::Entry;
 use super::tuner::{Pick, Tuner};
 use super::{Plan, Reply};
+use crate::error::{Result, bail};
 use crate::history::{History, Op, Symbols, Thread, Value, Values};
+use crate::replay::Trace;
 use crate::units::Ticks;
 
 pub(super) struct Round {
@@ -14,6 +20,8 @@ pub(super) struct Round {
     /// One for each thread.
     pub scripts: Vec<Script>,
     pub pick: Pick,
+    /// Each thread's accesses, once it has finished, if they were traced and fitted in its log.
+    pub logs: Vec<OnceLock<Vec<Entry>>>,
 }
 
 /// A thread's stamps went backwards.
@@ -24,7 +32,7 @@ pub(super) struct ClockFault {
 
 impl Round {
     /// The calls depend only on the plan's seed and the round's number.
-    pub fn new(plan: &Plan, number: u64, tuner: &Tuner) -> Self {
+    pub fn new(plan: &Plan, number: u64, tuner: &Tuner) -> Result<Self> {
         let mut rng =
             Rng::with_seed(xxhash_rust::xxh3::xxh3_64_with_seed(&number.to_le_bytes(), plan.seed));
         let (client, threads) = (plan.subject.client, plan.cpus.len());
@@ -32,7 +40,25 @@ impl Round {
         let pick = tuner.pick(&mut rng);
         let scripts =
             calls.iter().map(|calls| Script::new(calls, pick.provocation, &mut rng)).collect();
-        Self { objects: plan.subject.objects(client.objects(), threads), scripts, pick }
+        let mut objects = plan.subject.objects(client.objects(), threads);
+        objects.seed(&mut rng);
+        if let Some((objects, variables)) = objects.traceable().zip(plan.variables.as_ref())
+            && !traceable::start_as(objects, variables)
+        {
+            bail!("cannot trace the subject: its objects do not start the same in every round");
+        }
+        Ok(Self { objects, scripts, pick, logs: vec![OnceLock::new(); threads] })
+    }
+
+    /// The accesses of `history`'s operations, if every thread logged all of its own.
+    pub fn trace(&self, plan: &Plan, history: &History) -> Result<Option<Trace>> {
+        let logs: Option<Vec<_>> = self.logs.iter().map(OnceLock::get).collect();
+        let (Some(objects), Some(variables), Some(logs)) =
+            (self.objects.traceable(), &plan.variables, logs)
+        else {
+            return Ok(None);
+        };
+        traceable::trace(objects, variables, history, &logs).map(Some)
     }
 
     /// How many calls have been made or have returned.

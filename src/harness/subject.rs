@@ -4,14 +4,19 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crossbeam_utils::CachePadded;
+use fastrand::Rng;
 use tsotrace_asm::{Memory, NamedWords};
 
 use super::Client;
 use super::provoke::Provoked;
 use super::recorder::{self, Script};
+use super::traceable::{self, Traceable};
+use crate::error::{Result, bail};
 use crate::explore::Explorable;
+use crate::history::History;
+use crate::replay::Variable;
 use crate::spec::{MethodId, Spec};
-use crate::units::ThreadId;
+use crate::units::{ThreadId, Ticks};
 
 /// A call of one of the specification's methods. Unused arguments are ignored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -51,12 +56,22 @@ pub(crate) struct Seat {
 pub(crate) trait Object: NamedWords + Send + Sync + 'static {
     /// Makes the call. The recorder's stamps surround exactly this.
     fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply;
+
+    /// Gives a fresh object its share of the round's randomness, if it makes choices of its own.
+    fn seed(&mut self, _rng: &mut Rng) {}
 }
 
 /// A round's objects. The type is erased here, outside the recorder's loop, so that the loop is
 /// compiled for each kind of object and holds no indirect call.
 pub(crate) trait Objects: Send + Sync {
     fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId);
+
+    fn seed(&mut self, _rng: &mut Rng) {}
+
+    /// The same objects for the tracer, if their code is written against `Memory`.
+    fn traceable(&self) -> Option<&dyn Traceable> {
+        None
+    }
 
     /// The same objects for the simulated machine, if their code is written against `Memory`.
     fn explorable(&self) -> Option<&dyn Explorable> {
@@ -67,6 +82,14 @@ pub(crate) trait Objects: Send + Sync {
 impl<O: Object> Objects for Vec<CachePadded<O>> {
     fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId) {
         recorder::play(self, script, memory, thread);
+    }
+
+    fn seed(&mut self, rng: &mut Rng) {
+        self.iter_mut().for_each(|object| object.seed(rng));
+    }
+
+    fn traceable(&self) -> Option<&dyn Traceable> {
+        Some(self)
     }
 
     fn explorable(&self) -> Option<&dyn Explorable> {
@@ -90,6 +113,8 @@ pub(crate) struct Subject {
     pub max_threads: usize,
     /// The code has a deliberate bug. Only listings use this.
     pub broken: bool,
+    /// Every access is logged, as well as every call.
+    pub traced: bool,
     make: Arc<Factory>,
 }
 
@@ -114,6 +139,7 @@ impl Subject {
             fenced: &[],
             max_threads: usize::MAX,
             broken: false,
+            traced: false,
             make,
         }
     }
@@ -128,6 +154,30 @@ impl Subject {
 
     pub fn broken(self) -> Self {
         Self { broken: true, ..self }
+    }
+
+    pub fn traced(self) -> Self {
+        Self { traced: true, ..self }
+    }
+
+    /// The words that a round's traces refer to, or `None` if the subject is not traced.
+    pub fn variables(&self, threads: usize) -> Result<Option<Arc<[Variable]>>> {
+        if !self.traced {
+            return Ok(None);
+        }
+        let (count, names) = (self.client.objects(), History::new(self.spec, Ticks::ZERO));
+        let objects = self.objects(count, threads);
+        let Some(objects) = objects.traceable() else {
+            bail!(
+                "`{}` does not reach memory through the `Memory` trait, so its accesses cannot be \
+                 traced; run it without --accesses",
+                self.name
+            );
+        };
+        let prefix = |object| {
+            if count > 1 { format!("{}.", names.object_name(object)) } else { String::new() }
+        };
+        Ok(Some(traceable::variables(objects, prefix)))
     }
 
     pub fn objects(&self, count: usize, threads: usize) -> Box<dyn Objects> {

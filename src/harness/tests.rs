@@ -7,7 +7,9 @@ use tsotrace_algorithms::{
 };
 
 use super::Object;
+use super::provoke::Provoked;
 use super::recorder::play;
+use super::tracer::Traced;
 use crate::disassembly::{orders_memory, reachable};
 use crate::spec::MethodId;
 use crate::spec::register::WRITE;
@@ -17,10 +19,15 @@ use crate::subjects::lock::Guarded;
 
 /// The fences and locked instructions that recording a round of `O` can run, outside its `fence`
 /// operations and besides the `lfence`s of its stamps. A call that leaves the binary, as an
-/// allocation or a system call would, fails the test.
+/// allocation or a system call would, fails the test. So does any that tracing adds.
 fn ordering_instructions<O: Object>() -> Vec<Mnemonic> {
-    let code =
-        reachable(play::<O> as *const (), &["fence_point", "leave_abandoned_round", "panic"]);
+    let untraced = ordering_instructions_in(play::<O, Provoked<'_>> as *const ());
+    assert_eq!(ordering_instructions_in(play::<O, Traced<'_>> as *const ()), untraced);
+    untraced
+}
+
+fn ordering_instructions_in(recorder: *const ()) -> Vec<Mnemonic> {
+    let code = reachable(recorder, &["fence_point", "leave_abandoned_round", "panic"]);
     let is = |place: usize, mnemonic| code.get(place).map(Instruction::mnemonic) == Some(mnemonic);
     let stamps: Vec<_> = (0..code.len()).filter(|&place| is(place, Mnemonic::Rdtsc)).collect();
     assert!(stamps.len() >= 2);

@@ -6,6 +6,7 @@ use super::recording::{self, Reader};
 use super::{History, jepsen, jsonl};
 use crate::error::{Error, Result};
 use crate::input::{self, Lines};
+use crate::replay::axe;
 use crate::spec::Spec;
 
 /// The deepest that brackets may nest in a text format.
@@ -16,6 +17,8 @@ pub(crate) enum Source<'r> {
     History(History),
     /// Rounds, to be read one at a time.
     Recording(Box<Reader<'r>>),
+    /// Traces of accesses, likewise.
+    Axe(axe::Reader<'r>),
 }
 
 impl<'r> Source<'r> {
@@ -30,6 +33,16 @@ impl<'r> Source<'r> {
             let Some(line) = lines.next_line()? else {
                 return Err(Error::new("the file is empty").at_line(1));
             };
+            if axe::is_axe(&line.text) {
+                if spec.is_some() {
+                    return Err(Error::new(
+                        "this is an Axe trace, which has no operations for --spec to apply to",
+                    )
+                    .at_line(line.number));
+                }
+                lines.put_back();
+                return Ok(Self::Axe(axe::Reader::new(lines)));
+            }
             let mut marks = line.text.chars().filter(|c| !c.is_whitespace());
             match (marks.next(), marks.next()) {
                 (None, _) => {}

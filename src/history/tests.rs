@@ -54,15 +54,19 @@ fn recording_of(rounds: &[EncodedRound]) -> Vec<u8> {
 }
 
 fn recording() -> Vec<u8> {
-    recording_of(&[EncodedRound::new(&read(JSON_LINES)), EncodedRound::new(&read(JSON_LINES))])
+    recording_of(&[
+        EncodedRound::new(&read(JSON_LINES).into()),
+        EncodedRound::new(&read(JSON_LINES).into()),
+    ])
 }
 
 fn rounds(bytes: &[u8]) -> Result<Vec<History>> {
     match Source::recognise(bytes, None)? {
         Source::Recording(mut reader) => std::iter::from_fn(|| reader.next_round().transpose())
-            .map(|round| round?.decode())
+            .map(|round| Ok(round?.decode()?.history))
             .collect(),
         Source::History(history) => Ok(vec![history]),
+        Source::Axe(mut reader) => reader.next_trace().map(|_| Vec::new()),
     }
 }
 
@@ -150,7 +154,7 @@ proptest! {
 
     /// The checksums are right here, so that the damage reaches the decoder.
     #[test]
-    fn mangled_rounds_are_read_or_refused(bytes in mangled(EncodedRound::new(&read(JSON_LINES)).0)) {
+    fn mangled_rounds_are_read_or_refused(bytes in mangled(EncodedRound::new(&read(JSON_LINES).into()).0)) {
         assert_well_formed(&recording_of(&[EncodedRound(bytes)]));
     }
 }

@@ -4,7 +4,9 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use crate::check::Resources;
+use crate::check::{Resources, Shortage};
+use crate::machine::Model;
+use crate::replay::{self, Exhausted, Replay, Trace};
 
 /// The limits for one history under one condition.
 #[derive(Clone, Copy, Debug)]
@@ -24,11 +26,25 @@ impl Budget {
     pub fn start(self) -> impl Resources {
         Running { deadline: Instant::now() + self.time, budget: self }
     }
+
+    /// Replays a trace within these limits, or says which one ran out.
+    pub fn replay(self, trace: &Trace, model: Model) -> Result<Replay, Shortage> {
+        let mut running = Running { deadline: Instant::now() + self.time, budget: self };
+        replay::replay(trace, model, &mut running).map_err(|Exhausted| {
+            if running.out_of_time() { Shortage::Time } else { Shortage::Memory }
+        })
+    }
 }
 
 struct Running {
     budget: Budget,
     deadline: Instant,
+}
+
+impl replay::Budget for Running {
+    fn spend(&mut self, bytes: usize) -> Result<(), Exhausted> {
+        if bytes > self.budget.memory || self.out_of_time() { Err(Exhausted) } else { Ok(()) }
+    }
 }
 
 impl Resources for Running {

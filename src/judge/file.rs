@@ -10,8 +10,9 @@ use super::tally::Judgement;
 use super::{Budget, Tally};
 use crate::check::Condition;
 use crate::error::Result;
-use crate::history::Source;
+use crate::history::History;
 use crate::history::recording::{Ending, Origin, Reader, StoredRound};
+use crate::machine::Model;
 use crate::spec::Spec;
 use crate::units::Ticks;
 
@@ -24,30 +25,28 @@ pub(crate) struct FileReport {
     pub ending: Ending,
 }
 
-pub(crate) fn judge_source(
-    source: Source<'_>,
+pub(crate) fn judge_history(
+    history: History,
     conditions: &[Condition],
     budget: Budget,
+) -> FileReport {
+    let (spec, skew, round) = (history.spec, history.skew, history.into());
+    let mut tally = Tally::new(conditions, None);
+    tally.add(Judgement::of(&round, conditions, None, budget), Some(round));
+    FileReport { spec, skew, tally, origin: None, ending: Ending::default() }
+}
+
+/// If the recording has accesses, they are replayed under `model`.
+pub(crate) fn judge_recording(
+    mut reader: Reader<'_>,
+    conditions: &[Condition],
+    model: Model,
+    budget: Budget,
 ) -> Result<FileReport> {
-    let mut tally = Tally::new(conditions);
-    match source {
-        Source::History(history) => {
-            let (spec, skew) = (history.spec, history.skew);
-            tally.add(Judgement::of(&history, conditions, budget), Some(history));
-            Ok(FileReport { spec, skew, tally, origin: None, ending: Ending::default() })
-        }
-        Source::Recording(mut reader) => {
-            judge_rounds(&mut reader, &mut tally, budget)?;
-            let Reader { spec, skew, origin, ending, .. } = *reader;
-            Ok(FileReport {
-                spec,
-                skew,
-                tally,
-                origin: Some(origin),
-                ending: ending.unwrap_or_default(),
-            })
-        }
-    }
+    let mut tally = Tally::new(conditions, reader.origin.variables.as_ref().map(|_| model));
+    judge_rounds(&mut reader, &mut tally, budget)?;
+    let Reader { spec, skew, origin, ending, .. } = reader;
+    Ok(FileReport { spec, skew, tally, origin: Some(origin), ending: ending.unwrap_or_default() })
 }
 
 /// Reads a few rounds for each core, checks them side by side, and counts them in order.
@@ -55,19 +54,20 @@ fn judge_rounds(reader: &mut Reader<'_>, tally: &mut Tally, budget: Budget) -> R
     const ROUNDS_PER_CORE: usize = 64;
     let batch_size = ROUNDS_PER_CORE * rayon::current_num_threads().min(16);
     let conditions: Vec<_> = tally.standings.iter().map(|standing| standing.condition).collect();
+    let model = tally.model();
     // Once a round has used up the budget, the verdict cannot be ok. Later rounds get a glance
     // for an easy violation, so that a recording full of hard ones still ends.
     let exhausted = AtomicBool::new(false);
     let judge = |round: &StoredRound| {
-        let history = round.decode()?;
+        let round = round.decode()?;
         let time = if exhausted.load(Relaxed) { Duration::ZERO } else { budget.time };
         let judgement =
-            Judgement::of(&history, &conditions, Budget { time, parallel: false, ..budget });
+            Judgement::of(&round, &conditions, model, Budget { time, parallel: false, ..budget });
         if judgement.ran_out() {
             exhausted.store(true, Relaxed);
         }
-        let history = judgement.is_notable().then_some(history);
-        Ok((judgement, history))
+        let round = judgement.is_notable().then_some(round);
+        Ok((judgement, round))
     };
     loop {
         let rounds = std::iter::from_fn(|| reader.next_round().transpose());
@@ -75,8 +75,8 @@ fn judge_rounds(reader: &mut Reader<'_>, tally: &mut Tally, budget: Budget) -> R
         if batch.is_empty() {
             return Ok(());
         }
-        for (judgement, history) in batch.par_iter().map(judge).collect::<Result<Vec<_>>>()? {
-            tally.add(judgement, history);
+        for (judgement, round) in batch.par_iter().map(judge).collect::<Result<Vec<_>>>()? {
+            tally.add(judgement, round);
         }
     }
 }

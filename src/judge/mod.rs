@@ -3,6 +3,7 @@
 
 mod budget;
 mod file;
+mod replays;
 mod rig;
 mod tally;
 #[cfg(test)]
@@ -10,7 +11,8 @@ mod tests;
 mod trial;
 
 pub(crate) use budget::Budget;
-pub(crate) use file::{FileReport, judge_source};
+pub(crate) use file::{FileReport, judge_history, judge_recording};
+pub(crate) use replays::Replays;
 pub(crate) use rig::Rig;
 pub(crate) use tally::{Standing, Tally};
 pub(crate) use trial::{Outcome, Trial, TrialReport};

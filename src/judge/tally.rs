@@ -5,9 +5,10 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 
 use super::Budget;
+use super::replays::{Replayed, Replays};
 use crate::check::{Condition, Decision, Shortage, Verdict, Witness, decide, staleness};
-use crate::history::History;
-use crate::history::recording::Ending;
+use crate::history::recording::{Ending, RecordedRound};
+use crate::machine::Model;
 use crate::units::Ticks;
 
 /// What the checker says about one round, or one whole history.
@@ -16,10 +17,17 @@ pub(super) struct Judgement {
     decisions: Vec<(Condition, Decision)>,
     /// If the round is an anomaly, the least time that each of its stale stores waited.
     anomaly: Option<Vec<Ticks>>,
+    replayed: Option<Replayed>,
 }
 
 impl Judgement {
-    pub fn of(history: &History, conditions: &[Condition], budget: Budget) -> Self {
+    /// The round's accesses, if it has any, are replayed under `model`.
+    pub fn of(
+        RecordedRound { history, trace }: &RecordedRound,
+        conditions: &[Condition],
+        model: Option<Model>,
+        budget: Budget,
+    ) -> Self {
         let ask = |condition, budget: Budget| decide(history, condition, &budget.start());
         let decisions: Vec<_> =
             conditions.iter().map(|&condition| (condition, ask(condition, budget))).collect();
@@ -35,6 +43,10 @@ impl Judgement {
         Self {
             operations: history.operations(),
             anomaly: is_anomaly.then(|| staleness(history)),
+            replayed: trace
+                .as_ref()
+                .zip(model)
+                .map(|(trace, model)| Replayed::of(trace, model, budget)),
             decisions,
         }
     }
@@ -46,11 +58,13 @@ impl Judgement {
 
     pub fn ran_out(&self) -> bool {
         self.decisions.iter().any(|(_, decision)| matches!(decision, Decision::Unknown(_)))
+            || self.replayed.as_ref().is_some_and(Replayed::ran_out)
     }
 
-    /// Whether a tally may want to keep the round's history.
+    /// Whether a tally may want to keep the round.
     pub fn is_notable(&self) -> bool {
         self.anomaly.is_some()
+            || self.replayed.as_ref().is_some_and(Replayed::is_illegal)
             || self.decisions.iter().any(|(_, decision)| matches!(decision, Decision::Fails(_)))
     }
 }
@@ -60,7 +74,7 @@ impl Judgement {
 pub(crate) struct Standing {
     pub condition: Condition,
     /// The first round that failed.
-    pub failed: Option<History>,
+    pub failed: Option<RecordedRound>,
     /// The budget that some round ran out of.
     pub shortage: Option<Shortage>,
 }
@@ -74,41 +88,35 @@ impl Standing {
         }
     }
 
-    /// The verdict on a whole run: a hang is a violation, and a run that could not have failed
-    /// is not ok.
-    pub fn verdict_given(&self, ending: &Ending) -> Verdict {
-        match self.verdict() {
-            _ if ending.failure.is_some() => Verdict::Violation,
-            Verdict::Ok if ending.doubt.is_some() => Verdict::Unknown,
-            verdict => verdict,
-        }
-    }
-
     pub fn witness(&self, budget: Budget) -> Option<Witness> {
-        Witness::find(self.failed.as_ref()?, self.condition, &budget.start())
+        Witness::find(&self.failed.as_ref()?.history, self.condition, &budget.start())
     }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Tally {
     pub standings: Vec<Standing>,
+    /// There if the rounds are traced.
+    pub replays: Option<Replays>,
     pub operations: u64,
     pub rounds: u64,
-    /// Rounds that failed a condition.
+    /// Rounds that failed a condition, or their replay.
     pub violations: u64,
     /// Rounds that hold under `tso` and fail `lin`.
     pub anomalies: u64,
     /// The ticks for which stores provably stayed invisible after their operations returned.
     pub staleness: Histogram<u64>,
     /// The anomalous round with the stalest store, and how stale that was.
-    clearest: Option<(Ticks, History)>,
+    clearest: Option<(Ticks, RecordedRound)>,
 }
 
 impl Tally {
-    pub fn new(conditions: &[Condition]) -> Self {
+    /// `model` is the one to replay under, if the rounds are traced.
+    pub fn new(conditions: &[Condition], model: Option<Model>) -> Self {
         let standing = |&condition| Standing { condition, failed: None, shortage: None };
         Self {
             standings: conditions.iter().map(standing).collect(),
+            replays: model.map(Replays::new),
             operations: 0,
             rounds: 0,
             violations: 0,
@@ -119,26 +127,51 @@ impl Tally {
         }
     }
 
+    pub fn model(&self) -> Option<Model> {
+        self.replays.as_ref().map(|replays| replays.model)
+    }
+
+    /// The verdict on a whole run under one condition. A hang is a violation, and so are accesses
+    /// that the machine forbids, since every condition takes the machine for granted. A run that
+    /// could not have failed is not ok.
+    pub fn verdict_on(&self, standing: &Standing, ending: &Ending) -> Verdict {
+        match standing.verdict().max(self.replay_verdict()) {
+            _ if ending.failure.is_some() => Verdict::Violation,
+            Verdict::Ok if ending.doubt.is_some() => Verdict::Unknown,
+            verdict => verdict,
+        }
+    }
+
+    fn replay_verdict(&self) -> Verdict {
+        self.replays.as_ref().map_or(Verdict::Ok, Replays::verdict)
+    }
+
     /// The conditions that no round has failed yet.
     pub fn unbroken(&self) -> Vec<Condition> {
         self.standings
             .iter()
-            .filter(|standing| standing.failed.is_none())
+            .filter(|standing| {
+                standing.failed.is_none() && self.replay_verdict() != Verdict::Violation
+            })
             .map(|s| s.condition)
             .collect()
     }
 
-    /// Counts a round. `history` is needed only if the judgement is notable.
-    pub(super) fn add(&mut self, judgement: Judgement, history: Option<History>) {
+    /// Counts a round. `round` is needed only if the judgement is notable.
+    pub(super) fn add(&mut self, judgement: Judgement, round: Option<RecordedRound>) {
         self.operations += judgement.operations;
         self.rounds += 1;
         let mut violates = false;
+        if let Some((replays, replayed)) = self.replays.as_mut().zip(judgement.replayed) {
+            violates = replayed.is_illegal();
+            replays.add(replayed, round.as_ref().and_then(|round| round.trace.as_ref()));
+        }
         for standing in &mut self.standings {
             match judgement.decisions.iter().find(|(condition, _)| *condition == standing.condition)
             {
                 Some((_, Decision::Fails(_))) => {
                     violates = true;
-                    standing.failed = standing.failed.take().or_else(|| history.clone());
+                    standing.failed = standing.failed.take().or_else(|| round.clone());
                 }
                 Some(&(_, Decision::Unknown(shortage))) => {
                     _ = standing.shortage.get_or_insert(shortage)
@@ -155,7 +188,7 @@ impl Tally {
             }
             let stalest = stale.into_iter().max().unwrap_or_default();
             if self.clearest.as_ref().is_none_or(|&(best, _)| stalest > best) {
-                self.clearest = history.map(|history| (stalest, history));
+                self.clearest = round.map(|round| (stalest, round));
             }
         }
     }
@@ -163,11 +196,13 @@ impl Tally {
     /// Withdraws the violations that a larger skew excuses.
     pub(super) fn widen_skew(&mut self, skew: Ticks, budget: Budget) {
         for standing in &mut self.standings {
-            let Some(history) = standing.failed.as_mut().filter(|history| history.skew < skew)
+            let Some(RecordedRound { history, trace }) =
+                standing.failed.as_mut().filter(|round| round.history.skew < skew)
             else {
                 continue;
             };
             history.skew = skew;
+            trace.iter_mut().for_each(|trace| trace.skew = skew);
             match decide(history, standing.condition, &budget.start()) {
                 Decision::Fails(_) => {}
                 Decision::Holds => standing.failed = None,
@@ -176,7 +211,8 @@ impl Tally {
                 }
             }
         }
-        if self.verdict() != Verdict::Violation {
+        self.replays.iter_mut().for_each(|replays| replays.widen_skew(skew, budget));
+        if self.verdict().max(self.replay_verdict()) != Verdict::Violation {
             self.violations = 0;
         }
     }
@@ -184,17 +220,22 @@ impl Tally {
     /// Withdraws everything that rests on the stamps.
     pub(super) fn void(&mut self) {
         let conditions: Vec<_> = self.standings.iter().map(|standing| standing.condition).collect();
-        *self = Self { operations: self.operations, rounds: self.rounds, ..Self::new(&conditions) };
+        *self = Self {
+            operations: self.operations,
+            rounds: self.rounds,
+            ..Self::new(&conditions, self.model())
+        };
     }
 
+    /// The verdict on the operations alone.
     pub fn verdict(&self) -> Verdict {
         self.standings.iter().map(Standing::verdict).max().unwrap_or(Verdict::Ok)
     }
 
-    /// One anomaly, with the flush order that explains it.
-    pub fn anomaly(&self, budget: Budget) -> Option<Witness> {
-        let (_, history) = self.clearest.as_ref()?;
-        Witness::find(history, Condition::Lin, &budget.start())
-            .filter(|witness| witness.tso_run.is_some())
+    /// One anomaly, with the flush order that explains it, and the round that it is from.
+    pub fn anomaly(&self, budget: Budget) -> Option<(Witness, &RecordedRound)> {
+        let (_, round) = self.clearest.as_ref()?;
+        let witness = Witness::find(&round.history, Condition::Lin, &budget.start())?;
+        witness.tso_run.is_some().then_some((witness, round))
     }
 }

@@ -7,11 +7,12 @@ use std::time::Duration;
 
 use tsotrace_asm::{Memory, NamedWords, Word};
 
-use super::{Budget, Outcome, Rig, Trial, TrialReport, judge_source};
+use super::{Budget, Outcome, Rig, Trial, TrialReport, judge_recording};
 use crate::check::{Condition, Verdict};
 use crate::harness::{Call, Client, Object, Reply, Seat, Session, Sharing, Subject};
-use crate::history::Source;
+use crate::history::recording::Reader;
 use crate::host::allowed_cpus;
+use crate::machine::Model;
 use crate::spec::counter;
 use crate::subjects;
 
@@ -27,9 +28,9 @@ fn run(subject: &Subject, threads: usize, doubt: Option<&str>, time: Duration) -
     let report = Trial { subject, rig: &rig, conditions, time, seed: 1, save: Some(&path) }
         .run(&mut |_| {})
         .unwrap();
-    let source = Source::recognise(std::fs::File::open(path).unwrap(), None).unwrap();
-    let saved = judge_source(source, conditions, Budget::DEFAULT).unwrap();
-    let verdict = |tally: &super::Tally, ending| tally.standings[0].verdict_given(ending);
+    let reader = Reader::new(std::fs::File::open(path).unwrap(), None).unwrap();
+    let saved = judge_recording(reader, conditions, Model::Tso, Budget::DEFAULT).unwrap();
+    let verdict = |tally: &super::Tally, ending| tally.verdict_on(&tally.standings[0], ending);
     assert_eq!(verdict(&saved.tally, &saved.ending), verdict(&report.tally, &report.ending));
     assert_eq!(saved.tally.operations, report.tally.operations);
     report

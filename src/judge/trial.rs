@@ -11,7 +11,8 @@ use crate::check::{Condition, Verdict};
 use crate::error::{Error, Result};
 use crate::harness::{Feedback, Observer, Plan, Skew, Stop, Subject, record};
 use crate::history::History;
-use crate::history::recording::{EncodedRound, Ending, Origin, Writer};
+use crate::history::recording::{EncodedRound, Ending, Origin, RecordedRound, Writer};
+use crate::machine::Model;
 use crate::units::{CpuId, Ticks};
 
 /// A round is a few hundred operations, which take microseconds unless something is very wrong.
@@ -64,7 +65,12 @@ pub(crate) struct TrialReport {
 
 impl TrialReport {
     pub fn outcome(&self) -> Outcome {
-        match self.tally.standings.iter().map(|standing| standing.verdict_given(&self.ending)).max()
+        match self
+            .tally
+            .standings
+            .iter()
+            .map(|standing| self.tally.verdict_on(standing, &self.ending))
+            .max()
         {
             Some(Verdict::Ok) => Outcome::Ok,
             Some(Verdict::Violation) => Outcome::Violation,
@@ -77,13 +83,16 @@ impl TrialReport {
         if self.outcome() != Outcome::Inconclusive {
             return self.ending.failure.clone();
         }
-        let hard =
-            self.tally.standings.iter().find(|standing| standing.verdict() == Verdict::Unknown);
-        self.ending.doubt.clone().or(hard.map(|standing| {
-            format!(
-                "a round was too hard to check under {}; record it with --save, then `check` it with more --time",
-                standing.condition
-            )
+        let mut standings = self.tally.standings.iter();
+        let hard = standings.find(|standing| standing.verdict() == Verdict::Unknown);
+        let task = match (hard, &self.tally.replays) {
+            (Some(standing), _) => Some(format!("check under {}", standing.condition)),
+            (None, replays) => {
+                replays.as_ref().and_then(|it| it.shortage).map(|_| "replay".to_owned())
+            }
+        };
+        self.ending.doubt.clone().or(task.map(|task| {
+            format!("a round was too hard to {task}; record it with --save, then `check` it with more --time")
         }))
     }
 }
@@ -93,10 +102,12 @@ impl Trial<'_> {
     pub fn run(&self, progress: &mut dyn FnMut(&Tally)) -> Result<TrialReport> {
         let start = Instant::now();
         let cpus = self.rig.cpus[..self.rig.cpus.len().min(self.subject.max_threads)].to_vec();
+        let variables = self.subject.variables(cpus.len())?;
+        let tally = || Tally::new(self.conditions, self.subject.traced.then_some(Model::Tso));
         let unstarted = |cpus, doubt| {
             let ending = Ending { failure: None, doubt };
             TrialReport {
-                tally: Tally::new(self.conditions),
+                tally: tally(),
                 ending,
                 cpus,
                 skew: Ticks::ZERO,
@@ -111,13 +122,23 @@ impl Trial<'_> {
         if before.disagreement.is_some() {
             return Ok(unstarted(cpus, before.disagreement));
         }
-        let origin = || Origin::here(&self.subject.name, self.subject.spec, self.seed, &cpus);
+        let origin = || Origin {
+            variables: variables.as_deref().map(<[_]>::to_vec),
+            ..Origin::here(&self.subject.name, self.subject.spec, self.seed, &cpus)
+        };
         let writer = self.save.map(|path| Writer::create(path, &origin())).transpose()?;
-        let books = Books { tally: Tally::new(self.conditions), races: 0, writer, error: None };
+        let books = Books { tally: tally(), races: 0, writer, error: None };
         let judge = Arc::new(Judge { books: Mutex::new(books), saves: self.save.is_some() });
         let (subject, deadline) = (self.subject.clone(), start + self.time);
-        let mut plan =
-            Plan { subject, cpus, seed: self.seed, first_round: 0, skew: before.bound, deadline };
+        let mut plan = Plan {
+            subject,
+            cpus,
+            seed: self.seed,
+            first_round: 0,
+            skew: before.bound,
+            deadline,
+            variables,
+        };
         let mut ending = judge.record(&mut plan, progress)?;
 
         let mut books = judge.books();
@@ -126,6 +147,11 @@ impl Trial<'_> {
                 "the threads ran at the same time in only {} rounds; give the run more --time, or idle CPUs",
                 books.races
             ));
+        }
+        if books.tally.replays.as_ref().is_some_and(|replays| replays.rounds == 0) {
+            ending.doubt.get_or_insert(
+                "no round's accesses fitted in the log, so none was replayed".to_owned(),
+            );
         }
         ending.doubt = ending.doubt.or_else(|| self.rig.doubt.clone());
         if let Some(writer) = books.writer.take() {
@@ -202,14 +228,14 @@ impl Judge {
 }
 
 impl Observer for Judge {
-    fn round(&self, history: History) -> Feedback {
+    fn round(&self, round: RecordedRound) -> Feedback {
         let conditions = self.books().tally.unbroken();
-        let judgement = Judgement::of(&history, &conditions, ROUND_BUDGET);
-        let (finds, raced) = (judgement.finds(), raced(&history));
-        let encoded = self.saves.then(|| EncodedRound::new(&history));
+        let judgement = Judgement::of(&round, &conditions, Some(Model::Tso), ROUND_BUDGET);
+        let (finds, raced) = (judgement.finds(), raced(&round.history));
+        let encoded = self.saves.then(|| EncodedRound::new(&round));
         let books = &mut *self.books();
         books.races += u64::from(raced);
-        books.tally.add(judgement, Some(history));
+        books.tally.add(judgement, Some(round));
         if let (Some(writer), Some(round)) = (&mut books.writer, encoded) {
             books.error = books.error.take().or_else(|| writer.round(&round).err());
         }

@@ -1,9 +1,10 @@
 //! Explains why a model forbids a trace.
 
+use rustc_hash::FxHashSet;
+
 use super::axioms::{self, Edge, Inconsistency, Source};
-use super::model_name;
 use super::table::columns;
-use super::trace::{AccessId, Action, Trace};
+use super::trace::{Access, AccessId, Action, Thread, Trace};
 use crate::machine::Model;
 
 /// A trace up to this size is searched whole, so that its cycle is the shortest anywhere in it.
@@ -44,6 +45,28 @@ impl Refutation {
         culprits
     }
 
+    /// The evidence as a trace of its own, without stamps. A write that is there only because the
+    /// evidence reads its value becomes a plain store, so that it needs no source in turn.
+    pub fn excerpt(&self, trace: &Trace) -> Trace {
+        let read: FxHashSet<_> =
+            self.evidence.iter().filter_map(|&id| trace.access(id).action.read()).collect();
+        let blank =
+            |(_, thread): (_, &Thread)| Thread { number: thread.number, ..Thread::default() };
+        let mut threads: Vec<_> = trace.all_threads().map(blank).collect();
+        for (id, action) in trace.accesses() {
+            let source = action.written().filter(|datum| read.contains(datum));
+            let store = source.map(|(location, value)| Action::Store {
+                location,
+                value,
+                nontemporal: false,
+            });
+            let kept = self.evidence.binary_search(&id).map(|_| action).ok().or(store);
+            threads[id.thread.index()].accesses.extend(kept.map(Access::from));
+        }
+        let finals = threads.pop().unwrap_or_default();
+        Trace { variables: trace.variables.clone(), threads, finals, ..Trace::default() }
+    }
+
     /// Lines of text: the shortest cycle, or the read of a value that was never written.
     pub fn explain(&self, trace: &Trace) -> String {
         let text = Text { trace, model: self.model };
@@ -71,7 +94,7 @@ impl Text<'_> {
             edges.iter().map(|&(id, edge)| self.row(id, self.reason(edge))).collect();
         let mut text = format!(
             "Under {} each of these takes effect before the next, and the last before the first:\n{}",
-            model_name(self.model),
+            self.model,
             columns(&rows)
         );
         if by_cases {
@@ -95,7 +118,7 @@ impl Text<'_> {
         format!(
             "No one cycle shows why {} forbids this. The proof goes by cases over {} accesses,\n\
              and each thread's part in it ends with these:\n{}",
-            model_name(self.model),
+            self.model,
             evidence.len(),
             columns(&rows)
         )

@@ -29,13 +29,19 @@ pub(crate) enum HistoryEvent {
 }
 
 impl HistoryEvent {
-    /// As `T0 call write(1, 2)`, where `name` names an operation.
+    pub fn call(self) -> Call {
+        let (Self::Call(call) | Self::Ret(call) | Self::FlushCall(call) | Self::FlushRet(call)) =
+            self;
+        call
+    }
+
+    /// In the paper's words. `name` names an operation.
     pub fn describe(self, name: impl Fn(Call) -> String) -> String {
         match self {
-            Self::Call(call) => format!("{} call {}", call.thread, name(call)),
-            Self::Ret(call) => format!("{} ret {}", call.thread, name(call)),
-            Self::FlushCall(call) => format!("{} flush(call)", call.thread),
-            Self::FlushRet(call) => format!("{} flush(ret)", call.thread),
+            Self::Call(call) => format!("call {}", name(call)),
+            Self::Ret(call) => format!("ret {}", name(call)),
+            Self::FlushCall(_) => "flush(call)".into(),
+            Self::FlushRet(_) => "flush(ret)".into(),
         }
     }
 }

@@ -18,11 +18,9 @@ mod witness;
 
 pub(crate) use cycle::Refutation;
 pub(crate) use histories::{Call, HistoryEvent};
-pub(crate) use run::{Run, Step};
+pub(crate) use run::Run;
 use search::Found;
-pub(crate) use trace::{
-    Access, AccessId, Action, Locked, MAX_ACCESSES, MAX_THREADS, Operation, Thread, Trace, Variable,
-};
+pub(crate) use trace::{Access, AccessId, Action, Locked, MAX_THREADS, Thread, Trace, Variable};
 
 use crate::machine::Model;
 
@@ -31,8 +29,6 @@ use crate::machine::Model;
 pub(crate) enum Replay {
     Legal(Run),
     Illegal(Refutation),
-    /// The budget ran out.
-    Unknown,
 }
 
 /// A search has used all that it may.
@@ -55,26 +51,17 @@ impl Budget for u64 {
 
 /// Decides whether some run of the `model` machine keeps to the trace's stamps and returns its
 /// values.
-pub(crate) fn replay(trace: &Trace, model: Model, budget: &mut dyn Budget) -> Replay {
-    let verdict = search::search(trace, model, budget).and_then(|found| match found {
+pub(crate) fn replay(
+    trace: &Trace,
+    model: Model,
+    budget: &mut dyn Budget,
+) -> Result<Replay, Exhausted> {
+    match search::search(trace, model, budget)? {
         Found::Run(steps) => {
             let run = Run { model, steps };
-            assert!(
-                run.explains(trace, budget)?,
-                "the search found a run that the machine refuses"
-            );
+            assert!(run.explains(trace, budget)?, "the machine refuses the run that was found");
             Ok(Replay::Legal(run))
         }
         Found::Refutation(evidence) => Ok(Replay::Illegal(Refutation { model, evidence })),
-    });
-    verdict.unwrap_or(Replay::Unknown)
-}
-
-/// The model's name in prose.
-pub(crate) fn model_name(model: Model) -> &'static str {
-    match model {
-        Model::Sc => "SC",
-        Model::Tso => "TSO",
-        Model::Pso => "PSO",
     }
 }

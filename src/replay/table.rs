@@ -4,17 +4,16 @@
 //! the buffers and memory hold.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
 use super::trace::{Access, Action, Variable};
-use crate::machine::{Location, Machine, Model};
+use crate::machine::{Location, Machine, Model, Store};
 use crate::report::printable;
 use crate::units::ThreadId;
 
-/// With more variables than this in play, a row shows only the one that it touches.
+/// Each variable gets a column, up to this many. With more, a row shows the one that it touches.
 const MAX_VARIABLES: usize = 6;
-/// A longer buffer is shown by its two ends.
-const MAX_STORES: usize = 4;
+/// A longer buffer is shown by its oldest and its newest store.
+const MAX_STORES: usize = 3;
 
 /// What a thread does in one row.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,42 +34,51 @@ pub(crate) struct Table<'a> {
 }
 
 impl Table<'_> {
-    /// Runs `rows` from the initial state, and draws those in `shown` with the state after each.
-    /// Buffers that stay empty and variables that stay untouched are left out.
-    pub fn render(&self, rows: &[(ThreadId, Row)], shown: Range<usize>) -> String {
+    /// Runs `rows` from the initial state, and draws those whose indices are `shown`, each with
+    /// the state after it. Threads that buffer nothing there, and variables that are not touched
+    /// there, get no column.
+    pub fn render(
+        &self,
+        rows: &[(ThreadId, Row)],
+        shown: impl IntoIterator<Item = usize>,
+    ) -> String {
         let memory = self.variables.iter().map(|variable| variable.initial).collect();
         let mut machine = Machine::new(self.model, self.threads.len(), memory);
-        for (thread, row) in &rows[..shown.start] {
-            self.take(&mut machine, *thread, row);
+        let shown: BTreeSet<_> = shown.into_iter().collect();
+        let touched: BTreeSet<_> =
+            shown.iter().filter_map(|&index| rows[index].1.location()).collect();
+        let fit = touched.len() <= MAX_VARIABLES;
+        let threads = || (0..self.threads.len() as u32).map(ThreadId);
+
+        let mut heading = ["step", "thread", "instruction"].map(String::from).to_vec();
+        heading.extend(self.threads.iter().map(|thread| format!("{thread} buffer")));
+        if fit {
+            heading.extend(touched.iter().map(|it| self.variables[it.index()].name.clone()));
+        } else {
+            heading.push("memory".into());
         }
-        let rows = &rows[shown.clone()];
-
-        let buffers = |thread: &ThreadId| {
-            let stores = |(by, row): &(ThreadId, Row)| {
-                by == thread && matches!(row, Row::Run(Access { action: Action::Store { .. }, .. }))
-            };
-            !machine.is_drained(*thread) || self.model != Model::Sc && rows.iter().any(stores)
-        };
-        let buffering: Vec<_> =
-            (0..self.threads.len() as u32).map(ThreadId).filter(buffers).collect();
-        let touched: BTreeSet<_> = rows.iter().filter_map(|(_, row)| row.location()).collect();
-        let state = |machine: &Machine, focus: Option<Location>| {
-            let visible =
-                touched.iter().filter(|&&it| touched.len() <= MAX_VARIABLES || Some(it) == focus);
-            let memory: Vec<_> =
-                visible.map(|&it| self.cell(it, machine.memory()[it.index()])).collect();
-            let buffers = buffering.iter().map(|&thread| self.buffer(machine, thread));
-            buffers.chain([memory.join(" ")]).collect::<Vec<_>>()
-        };
-
-        let mut heading = vec!["step".into(), "thread".into(), "instruction".into()];
-        heading.extend(buffering.iter().map(|it| format!("{} buffer", self.threads[it.index()])));
-        heading.push("memory".into());
-        let mut lines = vec![heading, [vec![String::new(); 3], state(&machine, None)].concat()];
-        for (number, (thread, row)) in (shown.start + 1..).zip(rows) {
+        let mut lines = vec![heading];
+        let mut idle: BTreeSet<_> = threads().collect();
+        let end = shown.last().map_or(0, |last| last + 1);
+        for (index, (thread, row)) in rows[..end].iter().enumerate() {
             let instruction = self.take(&mut machine, *thread, row);
-            let start = vec![number.to_string(), self.threads[thread.index()].clone(), instruction];
-            lines.push([start, state(&machine, row.location())].concat());
+            if !shown.contains(&index) {
+                continue;
+            }
+            let mut line =
+                vec![(index + 1).to_string(), self.threads[thread.index()].clone(), instruction];
+            line.extend(threads().map(|thread| self.buffer(&machine, thread)));
+            idle.retain(|&thread| machine.is_drained(thread));
+            let value = |location: Location| machine.memory()[location.index()];
+            if fit {
+                line.extend(touched.iter().map(|&location| value(location).to_string()));
+            } else {
+                line.push(row.location().map(|it| self.cell(it, value(it))).unwrap_or_default());
+            }
+            lines.push(line);
+        }
+        for line in &mut lines {
+            idle.iter().rev().for_each(|thread| _ = line.remove(3 + thread.index()));
         }
         columns(&lines)
     }
@@ -108,14 +116,14 @@ impl Table<'_> {
 
     /// Oldest store first.
     fn buffer(&self, machine: &Machine, thread: ThreadId) -> String {
-        let stores = machine.buffer(thread).iter();
-        let mut cells: Vec<_> =
-            stores.map(|store| self.cell(store.location, store.value)).collect();
-        if cells.len() > MAX_STORES {
-            let hidden = 2..cells.len() - 1;
-            cells.splice(hidden.clone(), [format!("({} more)", hidden.len())]);
+        let cell = |store: &Store<u64>| self.cell(store.location, store.value);
+        match machine.buffer(thread) {
+            [] => "-".into(),
+            [oldest, between @ .., newest] if between.len() + 2 > MAX_STORES => {
+                format!("{} ({} more) {}", cell(oldest), between.len(), cell(newest))
+            }
+            stores => stores.iter().map(cell).collect::<Vec<_>>().join(" "),
         }
-        if cells.is_empty() { "-".into() } else { cells.join(" ") }
     }
 
     fn cell(&self, location: Location, value: u64) -> String {

@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 use std::ops::Range;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use tsotrace_asm::Fence;
 
 use crate::machine::Location;
@@ -134,7 +135,7 @@ impl Display for Named<'_> {
 }
 
 /// A shared word.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Variable {
     pub name: String,
     pub initial: u64,
@@ -164,6 +165,17 @@ pub(crate) struct Thread {
 }
 
 impl Thread {
+    pub fn with_capacity(number: u64, accesses: usize, operations: usize) -> Self {
+        let (accesses, operations) = (Vec::with_capacity(accesses), Vec::with_capacity(operations));
+        Self { number, accesses, operations, lines: Vec::new() }
+    }
+
+    /// Makes the accesses since the last operation into the next one.
+    pub fn end_operation(&mut self, inv: Ticks, ret: Ticks) {
+        let start = self.operations.last().map_or(0, |last| last.accesses.end);
+        self.operations.push(Operation { accesses: start..self.accesses.len(), inv, ret });
+    }
+
     /// The index of the operation that made an access, if the thread has stamps.
     pub fn operation_of(&self, access: usize) -> Option<usize> {
         let index = self.operations.partition_point(|call| call.accesses.end <= access);
@@ -215,6 +227,10 @@ impl Trace {
 
     pub fn access(&self, id: AccessId) -> Access {
         self.thread(id.thread).accesses[id.index as usize]
+    }
+
+    pub fn is_stamped(&self) -> bool {
+        self.threads.iter().any(|thread| !thread.operations.is_empty())
     }
 
     pub fn is_final(&self, id: AccessId) -> bool {

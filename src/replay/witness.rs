@@ -9,20 +9,17 @@ use super::trace::{AccessId, Trace};
 const MAX_ROWS: usize = 60;
 
 impl Run {
-    /// The steps from the first that concerns a `wanted` access to the last, with the calls and
-    /// returns among them. `describe` names an operation.
+    /// The steps of the `wanted` accesses, with the calls and returns of their operations.
+    /// `describe` words those.
     pub fn table(
         &self,
         trace: &Trace,
         wanted: impl Fn(AccessId) -> bool,
-        describe: impl Fn(Call) -> String,
+        describe: impl Fn(HistoryEvent) -> String,
     ) -> String {
         let wants_call = |call: Call| {
             let mut accesses = trace.thread(call.thread).operations[call.index].accesses.clone();
             accesses.any(|index| wanted(AccessId { thread: call.thread, index: index as u32 }))
-        };
-        let note = |verb, call: Call| {
-            (wants_call(call), (call.thread, Row::Note(format!("{verb} {}", describe(call)))))
         };
         let row = |moment| match moment {
             Moment::Step(step) => {
@@ -31,26 +28,22 @@ impl Run {
                 let row = flushed.map_or(Row::Run(access), Row::Flush);
                 Some((wanted(step.access), (step.access.thread, row)))
             }
-            Moment::Event(HistoryEvent::Call(call)) => Some(note("call", call)),
-            Moment::Event(HistoryEvent::Ret(call)) => Some(note("return", call)),
+            Moment::Event(event @ (HistoryEvent::Call(call) | HistoryEvent::Ret(call))) => {
+                Some((wants_call(call), (call.thread, Row::Note(describe(event)))))
+            }
             Moment::Event(_) => None,
         };
         let moments = self.with_early_flushes(trace).moments(trace);
         let (is_wanted, rows): (Vec<_>, Vec<_>) = moments.into_iter().filter_map(row).unzip();
-        let start = is_wanted.iter().position(|&it| it).unwrap_or(0);
-        let end = is_wanted.iter().rposition(|&it| it).map_or(0, |last| last + 1);
+        let mut shown: Vec<_> = (0..rows.len()).filter(|&index| is_wanted[index]).collect();
+        if let Some(excess) = shown.len().checked_sub(MAX_ROWS) {
+            shown.drain(MAX_ROWS / 3..MAX_ROWS / 3 + excess);
+        }
 
         let threads: Vec<_> = trace.threads.iter().map(|it| format!("T{}", it.number)).collect();
         let table = Table { model: self.model, threads: &threads, variables: &trace.variables };
-        if end - start <= MAX_ROWS {
-            return table.render(&rows, start..end);
-        }
-        let (head, tail) = (start + MAX_ROWS / 3, end - MAX_ROWS / 2);
-        format!(
-            "{}\n  ... {} more steps ...\n{}",
-            table.render(&rows, start..head),
-            tail - head,
-            table.render(&rows, tail..end)
-        )
+        let has_gaps = shown.windows(2).any(|pair| pair[0] + 1 < pair[1]);
+        table.render(&rows, shown)
+            + if has_gaps { "\n  Where the numbers jump, other steps are left out." } else { "" }
     }
 }

@@ -2,9 +2,11 @@
 
 pub(crate) mod dcl;
 pub(crate) mod lock;
+mod publish;
 mod queue;
 pub(crate) mod register;
 pub(crate) mod seqlock;
+pub(crate) mod stress;
 
 use crate::error::{Error, Result};
 use crate::harness::Subject;
@@ -13,7 +15,15 @@ use crate::harness::Subject;
 pub(crate) const DEFAULT: [&str; 4] = ["seqlock", "spinlock", "ticket-lock", "dcl"];
 
 pub(crate) fn all() -> Vec<Subject> {
-    [seqlock::subjects(), lock::subjects(), dcl::subjects(), queue::subjects()].concat()
+    [
+        seqlock::subjects(),
+        lock::subjects(),
+        dcl::subjects(),
+        queue::subjects(),
+        stress::subjects(),
+        publish::subjects(),
+    ]
+    .concat()
 }
 
 pub(crate) fn named(name: &str) -> Result<Subject> {

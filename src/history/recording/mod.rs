@@ -1,5 +1,6 @@
 //! The binary format in which `run --save` keeps a run. `docs/formats.md` gives the layout.
 
+mod accesses;
 mod block;
 mod reader;
 mod round;
@@ -9,10 +10,11 @@ mod writer;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use reader::{Reader, StoredRound};
-pub(crate) use round::EncodedRound;
+pub(crate) use round::{EncodedRound, RecordedRound};
 pub(crate) use writer::Writer;
 
 use crate::host::{Host, TickRate};
+use crate::replay::Variable;
 use crate::spec::Spec;
 use crate::units::CpuId;
 
@@ -40,6 +42,9 @@ pub(crate) struct Origin {
     pub cpus: Vec<CpuId>,
     pub host: Host,
     pub ticks_per_ns: TickRate,
+    /// If accesses were traced: the words that they refer to, by place in this list.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub variables: Option<Vec<Variable>>,
 }
 
 impl Origin {
@@ -54,6 +59,7 @@ impl Origin {
             cpus: cpus.to_vec(),
             host: Host::detect(),
             ticks_per_ns: TickRate::of_host(),
+            variables: None,
         }
     }
 }

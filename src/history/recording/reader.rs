@@ -1,13 +1,15 @@
 //! Reads a recording a round at a time, in flat memory.
 
 use std::io::{BufReader, Read};
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
 use super::block::{Blocks, Kind};
-use super::{EncodedRound, Ending, MAGIC, Origin, VERSION};
+use super::{EncodedRound, Ending, MAGIC, Origin, RecordedRound, VERSION};
 use crate::error::{Error, Result, bail};
 use crate::history::History;
+use crate::replay::Variable;
 use crate::spec::{MethodId, Spec};
 use crate::units::Ticks;
 
@@ -16,7 +18,8 @@ pub(crate) struct Reader<'r> {
     pub origin: Origin,
     pub spec: &'static Spec,
     pub skew: Ticks,
-    methods: std::sync::Arc<[Option<MethodId>]>,
+    methods: Arc<[Option<MethodId>]>,
+    variables: Option<Arc<[Variable]>>,
     /// There once the last round has been read.
     pub ending: Option<Ending>,
 }
@@ -27,12 +30,14 @@ pub(crate) struct StoredRound {
     offset: u64,
     spec: &'static Spec,
     skew: Ticks,
-    methods: std::sync::Arc<[Option<MethodId>]>,
+    methods: Arc<[Option<MethodId>]>,
+    variables: Option<Arc<[Variable]>>,
 }
 
 impl StoredRound {
-    pub fn decode(&self) -> Result<History> {
-        self.bytes.decode(History::new(self.spec, self.skew), &self.methods).ok_or_else(|| {
+    pub fn decode(&self) -> Result<RecordedRound> {
+        let history = History::new(self.spec, self.skew);
+        self.bytes.decode(history, &self.methods, self.variables.as_ref()).ok_or_else(|| {
             let (offset, spec) = (self.offset, self.spec.name);
             Error::new(format_args!(
                 "the block at byte {offset} is not a round of `{spec}` operations"
@@ -70,7 +75,8 @@ impl<'r> Reader<'r> {
             spec.method_named(name).ok().filter(|_| shape(spec) == shape(recorded.unwrap_or(spec)))
         };
         let methods = origin.methods.iter().map(translate).collect();
-        Ok(Self { blocks, origin, spec, skew: Ticks(skew), methods, ending: None })
+        let variables = origin.variables.as_deref().map(Arc::from);
+        Ok(Self { blocks, origin, spec, skew: Ticks(skew), methods, variables, ending: None })
     }
 
     /// The next round, or `None` after the last.
@@ -82,7 +88,8 @@ impl<'r> Reader<'r> {
         match self.blocks.next()? {
             (Kind::Round, bytes) => {
                 let (spec, skew, methods) = (self.spec, self.skew, self.methods.clone());
-                Ok(Some(StoredRound { bytes: EncodedRound(bytes), offset, spec, skew, methods }))
+                let (bytes, variables) = (EncodedRound(bytes), self.variables.clone());
+                Ok(Some(StoredRound { bytes, offset, spec, skew, methods, variables }))
             }
             (Kind::Ending, bytes) => {
                 self.ending = Some(json(&bytes).ok_or_else(|| malformed(offset))?);

@@ -1,7 +1,11 @@
 //! One round's operations, as bytes.
 
+use std::sync::Arc;
+
+use super::accesses::{put_trace, take_trace};
 use super::wire::{put, take};
 use crate::history::{History, Literal, MAX_THREADS, ObjectId, Op, Thread, Value, Values};
+use crate::replay::{Trace, Variable};
 use crate::spec::{MethodId, Type};
 use crate::units::Ticks;
 
@@ -16,13 +20,27 @@ const TRUE: u64 = 2;
 const LARGE: u64 = 3;
 const SMALL: u64 = 4;
 
+/// What the threads did in one round.
+#[derive(Clone, Debug)]
+pub(crate) struct RecordedRound {
+    pub history: History,
+    /// The accesses of the same operations, if they were traced.
+    pub trace: Option<Trace>,
+}
+
+impl From<History> for RecordedRound {
+    fn from(history: History) -> Self {
+        Self { history, trace: None }
+    }
+}
+
 /// A round, packed. Packing and unpacking need no file, so any thread can do them.
 #[derive(Clone, Debug)]
 pub(crate) struct EncodedRound(pub(in crate::history) Vec<u8>);
 
 impl EncodedRound {
     /// Packs a history from the harness, whose values are all null, booleans or words.
-    pub fn new(history: &History) -> Self {
+    pub fn new(RecordedRound { history, trace }: &RecordedRound) -> Self {
         let mut bytes = Vec::with_capacity(history.threads.iter().map(|t| 12 * t.ops.len()).sum());
         put(&mut bytes, history.threads.len() as u64);
         for Thread { ops, .. } in &history.threads {
@@ -46,6 +64,9 @@ impl EncodedRound {
                 clock = op.ret;
             }
         }
+        if let Some(trace) = trace {
+            put_trace(&mut bytes, trace);
+        }
         Self(bytes)
     }
 
@@ -55,7 +76,8 @@ impl EncodedRound {
         &self,
         mut history: History,
         methods: &[Option<MethodId>],
-    ) -> Option<History> {
+        variables: Option<&Arc<[Variable]>>,
+    ) -> Option<RecordedRound> {
         let bytes = &mut &self.0[..];
         let threads = take(bytes).filter(|&threads| threads <= MAX_THREADS as u64)?;
         for label in 0..threads {
@@ -68,7 +90,9 @@ impl EncodedRound {
             }
             history.threads.push(Thread { label, ops });
         }
-        bytes.is_empty().then_some(history)
+        let trace =
+            if bytes.is_empty() { None } else { Some(take_trace(bytes, &history, variables?)?) };
+        bytes.is_empty().then_some(RecordedRound { history, trace })
     }
 }
 

@@ -21,12 +21,20 @@ pub(super) enum Instruction {
 }
 
 /// Whether a file's first line that is not blank belongs to an Axe trace, well formed or not.
+///
+/// Jepsen's formats come close: EDN can start with `#_` or a tag such as `#op{`, and a log with
+/// `12:30:00` or `0 :invoke`.
 pub(crate) fn is_axe(line: &str) -> bool {
     let mut cursor = Cursor::new(line);
-    cursor.comment().is_some()
-        || cursor.eat("check")
-        || cursor.eat("final")
-        || cursor.number("").is_ok() && cursor.eat(":") && !cursor.at_digit()
+    if let Some(rest) = cursor.0.strip_prefix('#') {
+        let opens = rest.contains("{:") || rest.trim_end().ends_with(['{', '[']);
+        return !(rest.starts_with('_') || opens && !rest.starts_with(' '));
+    }
+    if cursor.at_digit() && cursor.number("a thread").is_ok() {
+        let mut jepsen = ["invoke", "ok", "fail", "info"].into_iter();
+        return cursor.eat(":") && !cursor.at_digit() && !jepsen.any(|word| cursor.eat(word));
+    }
+    cursor.eat("final ") || cursor.eat("check") && cursor.statement() == Ok(None)
 }
 
 /// The unread part of a line, with no space at its start.

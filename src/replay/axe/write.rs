@@ -4,6 +4,7 @@
 //! a trace breaks that, the location's writes are numbered from 1, and each read takes the number
 //! of the write that it read.
 
+use std::collections::hash_map::Entry;
 use std::io::{self, Write};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -28,14 +29,14 @@ pub(crate) fn write(
     writeln!(out, "# {}", printable(title))?;
     let mut addresses = FxHashMap::default();
     for location in trace.accesses().filter_map(|(_, action)| action.location()) {
-        if !addresses.contains_key(&location) {
+        if let Entry::Vacant(entry) = addresses.entry(location) {
             let name = &trace.variables[location.index()].name;
             let own_address = name.strip_prefix("M[").and_then(|rest| rest.strip_suffix(']'));
             let address = own_address.and_then(|digits| digits.parse().ok());
             if address.is_none() {
                 writeln!(out, "# M[{}] is {}", location.0, printable(name))?;
             }
-            addresses.insert(location, address.unwrap_or(u64::from(location.0)));
+            entry.insert(address.unwrap_or(u64::from(location.0)));
         }
     }
 

@@ -221,7 +221,7 @@ fn drains(action: Action, model: Model) -> Drains {
 
 fn windows(trace: &Trace) -> Vec<(Ticks, Ticks)> {
     let mut windows = Vec::new();
-    if trace.threads.iter().any(|thread| !thread.operations.is_empty()) {
+    if trace.is_stamped() {
         windows.reserve(trace.access_count());
         for (_, thread) in trace.all_threads() {
             let start = windows.len();

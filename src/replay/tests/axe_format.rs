@@ -8,7 +8,7 @@ use crate::replay::{Replay, axe, replay};
 
 fn exported(text: &str) -> String {
     let trace = parse(text);
-    let Replay::Legal(run) = replay(&trace, Model::Tso, &mut 99) else { panic!("{text}") };
+    let Ok(Replay::Legal(run)) = replay(&trace, Model::Tso, &mut 99) else { panic!("{text}") };
     let mut out = Vec::new();
     axe::write(&mut out, "title", &trace, Some(&run)).unwrap();
     String::from_utf8(out).unwrap()
@@ -33,6 +33,34 @@ fn a_file_holds_traces_with_their_names_and_lines() {
         read_all("# one\n# more\n0: sync\ncheck\n\ncheck\n# last\n0: sync\n# end").unwrap();
     let found: Vec<_> = entries.iter().map(|it| (it.line, it.name.as_deref())).collect();
     assert_eq!(found, [(3, Some("one")), (6, None), (8, Some("last"))]);
+}
+
+#[test]
+fn a_first_line_tells_axe_from_jepsen() {
+    for line in [
+        "# SB",
+        "#SB",
+        "#",
+        "# {:x",
+        "0: M[0] := 1",
+        " 12 :sync",
+        "0: oops",
+        "final v0 == 0",
+        "check",
+    ] {
+        assert!(axe::is_axe(line), "{line}");
+    }
+    for line in [
+        "#_{}",
+        "#op{:f :read}",
+        "#history [",
+        "0\t:invoke\t:read",
+        "12:30:00 INFO",
+        "checking",
+        "{}",
+    ] {
+        assert!(!axe::is_axe(line), "{line}");
+    }
 }
 
 #[test]

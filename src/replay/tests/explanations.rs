@@ -5,14 +5,14 @@ use crate::machine::Model;
 use crate::replay::{Call, HistoryEvent, Replay, Run, Trace, replay};
 
 fn run(trace: &Trace) -> Run {
-    match replay(trace, Model::Tso, &mut 999) {
+    match replay(trace, Model::Tso, &mut 999).unwrap() {
         Replay::Legal(run) => run,
         other => panic!("{other:?}"),
     }
 }
 
 fn explanation(trace: &Trace) -> String {
-    match replay(trace, Model::Tso, &mut 999) {
+    match replay(trace, Model::Tso, &mut 999).unwrap() {
         Replay::Illegal(refutation) => refutation.explain(trace),
         other => panic!("{other:?}"),
     }
@@ -32,27 +32,29 @@ fn name(call: Call) -> String {
 }
 
 fn spell(history: &[HistoryEvent]) -> String {
-    let words: Vec<_> = history.iter().map(|event| event.describe(name)).collect();
+    let words: Vec<_> = history
+        .iter()
+        .map(|event| format!("{} {}", event.call().thread, event.describe(name)))
+        .collect();
     words.join(", ")
 }
 
 #[test]
 fn the_table_shows_which_store_sat_in_which_buffer() {
     let trace = late_write();
-    let table = run(&trace).table(&trace, |_| true, name);
+    let table = run(&trace).table(&trace, |_| true, |event| event.describe(name));
     let expected = "
-  step  thread  instruction               T0 buffer  memory
-                                          -          M[0]=0
-  1     T0      call write                -          M[0]=0
-  2     T0      store M[0] := 1           M[0]=1     M[0]=0
-  3     T0      return write              M[0]=1     M[0]=0
-  4     T0      call read                 M[0]=1     M[0]=0
-  5     T0      load M[0] = 1, forwarded  M[0]=1     M[0]=0
-  6     T0      return read               M[0]=1     M[0]=0
-  7     T1      call read                 M[0]=1     M[0]=0
-  8     T1      load M[0] = 0, stale      M[0]=1     M[0]=0
-  9     T1      return read               M[0]=1     M[0]=0
-  10    T0      flush M[0] := 1           -          M[0]=1";
+  step  thread  instruction               T0 buffer  M[0]
+  1     T0      call write                -          0
+  2     T0      store M[0] := 1           M[0]=1     0
+  3     T0      ret write                 M[0]=1     0
+  4     T0      call read                 M[0]=1     0
+  5     T0      load M[0] = 1, forwarded  M[0]=1     0
+  6     T0      ret read                  M[0]=1     0
+  7     T1      call read                 M[0]=1     0
+  8     T1      load M[0] = 0, stale      M[0]=1     0
+  9     T1      ret read                  M[0]=1     0
+  10    T0      flush M[0] := 1           -          1";
     assert_eq!(format!("\n{table}"), expected);
 }
 
@@ -60,9 +62,9 @@ fn the_table_shows_which_store_sat_in_which_buffer() {
 fn a_long_table_loses_its_middle_and_a_long_buffer_too() {
     let stores: String = (1..=100).map(|value| format!("0: v0 := {value}\n")).collect();
     let trace = parse(&format!("{stores} 0: v1 == 0  1: v1 := 1  1: sync  1: v0 == 0"));
-    let table = run(&trace).table(&trace, |_| true, name);
-    assert!(table.lines().count() < 60 && table.contains(" more steps ..."), "{table}");
-    assert!(table.contains("M[0]=1 M[0]=2 (2 more) M[0]=5"), "{table}");
+    let table = run(&trace).table(&trace, |_| true, |event| event.describe(name));
+    assert!(table.lines().count() == 62 && table.ends_with("left out."), "{table}");
+    assert!(table.contains("M[0]=1 (3 more) M[0]=5"), "{table}");
 }
 
 #[test]

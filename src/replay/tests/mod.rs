@@ -8,13 +8,12 @@ mod verdicts;
 
 use proptest::test_runner::{Config, RngSeed};
 
-use super::{Operation, Replay, Trace, axe, replay};
+use super::{Replay, Trace, axe, replay};
 use crate::error::Result;
 use crate::input::Lines;
 use crate::machine::Model;
+use crate::replay::trace::Operation;
 use crate::units::Ticks;
-
-const MODELS: [Model; 3] = [Model::Sc, Model::Tso, Model::Pso];
 
 fn config(cases: u32) -> Config {
     let rng_seed = RngSeed::Fixed(1);
@@ -43,9 +42,8 @@ fn stamp(trace: &mut Trace, thread: usize, calls: &[(usize, u64, u64)]) {
 
 #[track_caller]
 fn is_legal(trace: &Trace, model: Model) -> bool {
-    match replay(trace, model, &mut 100_000) {
+    match replay(trace, model, &mut 100_000).unwrap() {
         Replay::Legal(_) => true,
         Replay::Illegal(_) => false,
-        Replay::Unknown => panic!("out of budget under {model:?}"),
     }
 }

@@ -4,13 +4,13 @@ use fastrand::Rng;
 use proptest::prelude::*;
 
 use super::simulate::{Shape, mutate, simulate};
-use super::{MODELS, brute_force, config, is_legal, parse};
+use super::{brute_force, config, is_legal, parse};
 use crate::machine::Model;
 use crate::replay::{AccessId, Replay, Trace, axe, axioms, replay};
 
 prop_compose! {
     fn shapes(max_threads: u32, max_accesses: usize)(
-        model in prop::sample::select(&MODELS[..]),
+        model in prop::sample::select(&Model::ALL[..]),
         threads in 1..=max_threads,
         locations in 1..=3u32,
         accesses in 0..=max_accesses,
@@ -48,7 +48,7 @@ proptest! {
 
     #[test]
     fn the_search_agrees_with_brute_force(trace in traces(4, 14)) {
-        for model in MODELS {
+        for model in Model::ALL {
             prop_assert_eq!(is_legal(&trace, model), brute_force::is_legal(&trace, model), "{:?}", model);
         }
     }
@@ -56,16 +56,26 @@ proptest! {
     #[test]
     fn the_axioms_agree_with_the_search(trace in traces(5, 30)) {
         let all: Vec<_> = trace.accesses().map(|(id, _)| id).collect();
-        for model in MODELS {
+        for model in Model::ALL {
             prop_assert_eq!(axioms_allow(&trace, model, &all)?, is_legal(&trace, model), "{:?}", model);
         }
     }
 
     #[test]
     fn the_evidence_alone_is_inconsistent(trace in traces(5, 30)) {
-        for model in MODELS {
-            if let Replay::Illegal(refutation) = replay(&trace, model, &mut 100_000) {
+        for model in Model::ALL {
+            if let Ok(Replay::Illegal(refutation)) = replay(&trace, model, &mut 100_000) {
                 prop_assert!(!axioms_allow(&trace, model, &refutation.evidence)?, "{:?}", model);
+            }
+        }
+    }
+
+    #[test]
+    fn an_excerpt_is_still_illegal(mut trace in traces(5, 30)) {
+        trace.threads.iter_mut().for_each(|thread| thread.operations.clear());
+        for model in Model::ALL {
+            if let Ok(Replay::Illegal(refutation)) = replay(&trace, model, &mut 100_000) {
+                prop_assert!(!is_legal(&refutation.excerpt(&trace), model), "{:?}", model);
             }
         }
     }
@@ -73,7 +83,7 @@ proptest! {
     #[test]
     fn a_run_of_the_machine_is_legal(shape in shapes(6, 100), seed: u64) {
         let trace = simulate(shape, &mut Rng::with_seed(seed));
-        for model in MODELS.into_iter().skip_while(|&model| model != shape.model) {
+        for model in Model::ALL.into_iter().skip_while(|&model| model != shape.model) {
             prop_assert!(is_legal(&trace, model), "{:?}", model);
         }
     }
@@ -81,8 +91,8 @@ proptest! {
     #[test]
     fn early_flushes_leave_a_run_legal(shape in shapes(5, 60), seed: u64) {
         let trace = simulate(shape, &mut Rng::with_seed(seed));
-        for model in MODELS {
-            if let Replay::Legal(run) = replay(&trace, model, &mut 100_000) {
+        for model in Model::ALL {
+            if let Ok(Replay::Legal(run)) = replay(&trace, model, &mut 100_000) {
                 let early = run.with_early_flushes(&trace);
                 prop_assert_eq!(early.explains(&trace, &mut 100_000), Ok(true), "{:?}", model);
             }
@@ -92,7 +102,7 @@ proptest! {
     #[test]
     fn export_keeps_the_verdict_and_repeats_no_value(mut trace in traces(4, 30)) {
         trace.threads.iter_mut().for_each(|thread| thread.operations.clear());
-        let run = match replay(&trace, Model::Tso, &mut 100_000) {
+        let run = match replay(&trace, Model::Tso, &mut 100_000).unwrap() {
             Replay::Legal(run) => Some(run),
             _ => None,
         };

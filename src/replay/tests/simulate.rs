@@ -4,7 +4,8 @@ use fastrand::Rng;
 use tsotrace_asm::Fence;
 
 use crate::machine::{Location, Machine, Model};
-use crate::replay::{AccessId, Action, Locked, Operation, Thread, Trace, Variable};
+use crate::replay::trace::Operation;
+use crate::replay::{AccessId, Action, Locked, Thread, Trace, Variable};
 use crate::units::{ThreadId, Ticks};
 
 #[derive(Clone, Copy, Debug)]

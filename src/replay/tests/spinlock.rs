@@ -5,7 +5,8 @@ use fastrand::Rng;
 use tsotrace_asm::Fence;
 
 use crate::machine::{Location, Machine, Model};
-use crate::replay::{Access, Action, Locked, Operation, Thread, Trace, Variable};
+use crate::replay::trace::Operation;
+use crate::replay::{Access, Action, Locked, Thread, Trace, Variable};
 use crate::units::{ThreadId, Ticks};
 
 const LOCK: Location = Location(0);

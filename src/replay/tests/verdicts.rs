@@ -4,14 +4,14 @@ use fastrand::Rng;
 use tsotrace_asm::Fence;
 
 use super::simulate::{Shape, set_read, simulate};
-use super::{MODELS, is_legal, parse, spinlock, stamp};
+use super::{is_legal, parse, spinlock, stamp};
 use crate::machine::Model;
 use crate::replay::{Action, Replay, Run, Trace, replay};
 use crate::units::Ticks;
 
 /// Whether SC, TSO and PSO allow the trace.
 fn allowed(trace: &Trace) -> [bool; 3] {
-    MODELS.map(|model| is_legal(trace, model))
+    Model::ALL.map(|model| is_legal(trace, model))
 }
 
 #[test]
@@ -114,7 +114,7 @@ fn a_lock_word_is_no_trouble_with_many_threads() {
         for counting in [false, true] {
             let trace = spinlock::round(threads, 200, counting, &mut rng);
             let verdict = replay(&trace, Model::Tso, &mut 1000);
-            assert!(matches!(verdict, Replay::Legal(_)), "{threads} threads, {counting}");
+            assert!(matches!(verdict, Ok(Replay::Legal(_))), "{threads} threads, {counting}");
         }
     }
 }
@@ -128,13 +128,13 @@ fn restarts_get_past_wrong_guesses_among_repeated_values() {
 #[test]
 fn out_of_budget_is_unknown() {
     let trace = simulate(LONG, &mut Rng::with_seed(1));
-    assert!(matches!(replay(&trace, Model::Tso, &mut 10), Replay::Unknown));
+    assert!(replay(&trace, Model::Tso, &mut 10).is_err());
 }
 
 #[test]
 fn the_machine_refuses_a_run_that_was_tampered_with() {
     let trace = parse("0: v0 := 1  0: sync  0: v1 := 1  1: v1 == 1  1: v0 == 1");
-    let Replay::Legal(run) = replay(&trace, Model::Tso, &mut 99) else { panic!() };
+    let Ok(Replay::Legal(run)) = replay(&trace, Model::Tso, &mut 99) else { panic!() };
     let explains = |steps| Run { steps, ..run }.explains(&trace, &mut 99).unwrap();
     assert!(explains(run.steps.clone()));
     for index in 1..run.steps.len() {

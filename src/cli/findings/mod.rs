@@ -1,14 +1,16 @@
 //! What `run` and `check` both show: witnesses, anomalies and staleness.
 
+pub(super) mod replays;
+
 use std::fs::{self, File};
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::time::Duration;
 
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
-use crate::check::{Verdict, Witness};
+use crate::check::{Condition, Shortage, Verdict, Witness};
 use crate::error::{Error, Result};
 use crate::history::jsonl;
 use crate::judge::{Budget, Tally};
@@ -23,28 +25,54 @@ pub(super) fn witnesses(tally: &Tally, budget: Budget) -> Vec<Witness> {
     tally.standings.iter().filter_map(|standing| standing.witness(budget)).collect()
 }
 
-/// A section for each violated condition. `name` is the subject's or the file's.
+/// A section for illegal accesses, and one for each violated condition. `name` is the subject's or the file's.
 pub(super) fn violations(name: &str, tally: &Tally, witnesses: &[Witness]) -> Vec<String> {
     let violated =
         tally.standings.iter().filter(|standing| standing.verdict() == Verdict::Violation);
     let section = violated.map(|standing| {
         let heading = format!("{} violates {}", printable(name), standing.condition);
         match witnesses.iter().find(|witness| witness.condition == standing.condition) {
-            Some(witness) => format!("{heading}:\n\n{}", report::witness(witness)),
+            Some(witness) => {
+                let steps = standing
+                    .failed
+                    .as_ref()
+                    .and_then(|round| replays::steps(round, witness, WITNESS_BUDGET));
+                let blame = if standing.condition == Condition::Tso {
+                    ", so the algorithm is wrong"
+                } else {
+                    ""
+                };
+                let steps = steps.map(|steps| {
+                    format!("\n\nThe hardware kept to TSO{blame}. Step by step:\n\n{steps}")
+                });
+                format!("{heading}:\n\n{}{}", report::witness(witness), steps.unwrap_or_default())
+            }
             None => format!(
                 "{heading}, but no small witness was found in time; `check --time` allows more."
             ),
         }
     });
-    section.collect()
+    replays::illegal(name, tally).into_iter().chain(section).collect()
 }
 
 pub(super) fn anomaly(name: &str, tally: &Tally) -> Option<String> {
-    let witness = report::witness(&tally.anomaly(WITNESS_BUDGET)?);
+    let (witness, round) = tally.anomaly(WITNESS_BUDGET)?;
+    let steps = replays::steps(round, &witness, WITNESS_BUDGET);
     Some(format!(
-        "An anomaly in {} (legal under TSO, but not linearizable):\n\n{witness}",
-        printable(name)
+        "An anomaly in {} (legal under TSO, but not linearizable):\n\n{}{}",
+        printable(name),
+        report::witness(&witness),
+        steps.map(|steps| format!("\n\nStep by step:\n\n{steps}")).unwrap_or_default()
     ))
+}
+
+/// Why a search's verdict is `unknown`, and the way to settle it.
+pub(super) fn ran_out(search: &str, shortage: Shortage) -> String {
+    let resource = match shortage {
+        Shortage::Time => "time",
+        Shortage::Memory => "memory",
+    };
+    format!("the {search} search ran out of {resource}; raise --{resource}")
 }
 
 pub(super) fn staleness(name: &str, tally: &Tally) -> Option<String> {
@@ -96,8 +124,10 @@ pub(super) fn save_witness(folder: &Path, stem: &str, witness: &Witness) -> Resu
         jsonl::write(&mut file, &witness.history)?;
         file.flush()
     };
-    write().map_err(|error| {
-        Error::new(format_args!("cannot save the witness: {error}")).in_file(path.display())
-    })?;
+    write().map_err(|error| cannot_save(&path, &error))?;
     Ok(path.display().to_string())
+}
+
+pub(super) fn cannot_save(path: &Path, error: &io::Error) -> Error {
+    Error::new(format_args!("cannot save the witness: {error}")).in_file(path.display())
 }
