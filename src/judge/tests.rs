@@ -74,12 +74,13 @@ impl Object for Faulty {
     }
 }
 
+static ADDING: Client = Client {
+    sessions: &[Session::new(1, &[counter::ADD])],
+    sharing: Sharing::Among(1),
+    length: 30,
+};
+
 fn failure_of(fault: Fault) -> String {
-    static ADDING: Client = Client {
-        sessions: &[Session::new(1, &[counter::ADD])],
-        sharing: Sharing::Among(1),
-        length: 30,
-    };
     let make = move |_| Faulty { count: Word::new(0), calls: 0.into(), fault };
     let subject = Subject::new("faulty", "", &counter::SPEC, &ADDING, make);
     let report = run(&subject, 2, None, Duration::from_secs(3600));
@@ -116,6 +117,44 @@ fn a_clean_run_is_inconclusive_if_the_control_failed() {
         Duration::from_millis(100),
     );
     assert_eq!((report.outcome(), report.tally.verdict()), (Outcome::Inconclusive, Verdict::Ok));
+}
+
+#[test]
+fn a_word_that_is_not_listed_is_an_error_and_no_violation() {
+    #[derive(Default)]
+    struct Unlisted(Word);
+
+    impl NamedWords for Unlisted {
+        fn each_word(&self, _: &mut dyn FnMut(Arguments<'_>, &Word)) {}
+    }
+
+    impl Object for Unlisted {
+        fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+            memory.fetch_add(&self.0, call.args[0]);
+            Reply::Done
+        }
+    }
+
+    let subject =
+        &Subject::new("unlisted", "", &counter::SPEC, &ADDING, |_| Unlisted::default()).traced();
+    let rig = &Rig {
+        cpus: allowed_cpus().iter().copied().cycle().take(2).collect(),
+        obstacle: None,
+        doubt: None,
+    };
+    let (conditions, time) = (&[Condition::Tso], Duration::from_secs(60));
+    let error =
+        Trial { subject, rig, conditions, time, seed: 1, save: None }.run(&mut |_| {}).unwrap_err();
+    assert!(error.to_string().contains("`each_word` does not list"), "{error}");
+}
+
+#[test]
+fn three_traced_threads_replay_as_legal_tso() {
+    for name in ["spinlock", "seqlock-multi", "memory-stress"] {
+        let subject = subjects::named(name).unwrap().traced();
+        let report = run(&subject, 3, None, Duration::from_millis(200));
+        assert_eq!(report.tally.replays.unwrap().verdict(), Verdict::Ok, "{name}");
+    }
 }
 
 #[test]

@@ -6,7 +6,7 @@ mod publish;
 mod queue;
 pub(crate) mod register;
 pub(crate) mod seqlock;
-pub(crate) mod stress;
+mod stress;
 
 use crate::error::{Error, Result};
 use crate::harness::Subject;

@@ -31,7 +31,7 @@ pub(super) fn subjects() -> Vec<Subject> {
 }
 
 #[derive(Default)]
-pub(crate) struct Stress {
+struct Stress {
     register: CachePadded<Word>,
     /// The words of a line are falsely shared.
     lines: [CachePadded<[Word; WORDS_PER_LINE]>; LINES],

@@ -100,3 +100,60 @@ fn take_access(bytes: &mut &[u8], variables: usize) -> Option<Access> {
     };
     Some(Access { action, times })
 }
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::machine::Model;
+    use crate::replay::replay;
+
+    /// One operation, with one access of every kind.
+    fn sample() -> (History, Trace) {
+        let text = r#"{"tsotrace": 1, "spec": "register"}
+            {"thread": 0, "op": "write", "args": [1], "inv": 1, "ret": 2}"#;
+        let history = History::read(text.as_bytes(), None).unwrap();
+        let (location, value) = (Location(8), u64::MAX);
+        let actions = [false, true]
+            .map(|nontemporal| Action::Store { location, value, nontemporal })
+            .into_iter()
+            .chain(LOCKED.map(|instruction| Action::Locked {
+                instruction,
+                location,
+                old: 1,
+                new: 2,
+            }))
+            .chain(FENCES.map(Action::Fence));
+        let mut thread =
+            Thread { accesses: actions.map(Access::from).collect(), ..Thread::default() };
+        thread.accesses.push(Access { action: Action::Load { location, value }, times: u32::MAX });
+        let op = history.threads[0].ops[0];
+        thread.end_operation(op.inv, op.ret);
+        let variables = vec![Variable { name: "x".into(), initial: 0 }; 9].into();
+        (history, Trace { variables, threads: vec![thread], ..Trace::default() })
+    }
+
+    #[test]
+    fn every_kind_of_access_comes_back_exactly() {
+        let ((history, trace), mut bytes) = (sample(), Vec::new());
+        put_trace(&mut bytes, &trace);
+        assert_eq!(take_trace(&mut &bytes[..], &history, &trace.variables), Some(trace));
+    }
+
+    #[test]
+    fn damaged_bytes_are_refused_or_give_a_trace_that_can_be_replayed() {
+        let ((history, trace), mut whole) = (sample(), Vec::new());
+        put_trace(&mut whole, &trace);
+        let (mut rng, mut refused) = (Rng::with_seed(1), 0);
+        for _ in 0..5000 {
+            let mut bytes = whole.clone();
+            bytes[rng.usize(..whole.len())] = rng.u8(..);
+            match take_trace(&mut &bytes[..], &history, &trace.variables) {
+                Some(trace) => assert!(replay(&trace, Model::Tso, &mut 1000).is_ok()),
+                None => refused += 1,
+            }
+        }
+        assert!((1..5000).contains(&refused));
+    }
+}

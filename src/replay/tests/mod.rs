@@ -2,6 +2,7 @@ mod axe_format;
 mod brute_force;
 mod explanations;
 mod properties;
+mod recorded;
 mod simulate;
 mod spinlock;
 mod verdicts;

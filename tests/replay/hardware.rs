@@ -1,0 +1,107 @@
+//! Traces from the real cores. The tests take turns.
+
+use std::collections::HashMap;
+
+use serde_json::Value;
+
+use crate::check_axe;
+use crate::common::{hardware_turn, skip_loudly, tsotrace};
+
+/// `None`, loudly, only if the run's own control found this host unfit.
+fn run(subject: &str, args: &[&str]) -> Option<Value> {
+    let output = tsotrace([&["run", subject, "--accesses", "--json"], args].concat());
+    let result = output.json().pop().unwrap_or_else(|| panic!("{output:?}"));
+    let reason = result["reason"].as_str().unwrap_or_default();
+    let unfit = ["only one CPU", "no store buffering", "invariant", "clocks disagree"];
+    if result["verdict"] == "inconclusive" && unfit.iter().any(|cause| reason.contains(cause)) {
+        skip_loudly(reason);
+        return None;
+    }
+    Some(result)
+}
+
+#[test]
+fn every_subject_with_ordinary_stores_replays_as_legal_tso() {
+    let _turn = hardware_turn();
+    for listed in tsotrace(["list", "--json"]).json() {
+        let subject = listed["subject"].as_str().unwrap();
+        if subject == "publish-nontemporal" {
+            continue;
+        }
+        let broken = listed["expected"] == "violation";
+        let Some(result) = run(subject, &["--time", if broken { "60s" } else { "150ms" }]) else {
+            return;
+        };
+        let replay = &result["replay"];
+        assert_eq!(replay["verdict"], "ok", "{result}");
+        assert!(replay["accesses"].as_u64() >= result["operations"].as_u64(), "{result}");
+        assert_eq!(result["verdict"] == "violation", broken, "{result}");
+    }
+}
+
+#[test]
+fn anomalies_still_appear_under_tracing() {
+    let _turn = hardware_turn();
+    for subject in ["seqlock", "spinlock", "memory-stress"] {
+        // Asking for `lin` ends the run at the first anomaly.
+        let Some(result) = run(subject, &["--time", "60s", "--condition", "lin"]) else { return };
+        assert!(
+            result["anomalies"].as_u64() > Some(0) && result["replay"]["verdict"] == "ok",
+            "{result}"
+        );
+    }
+}
+
+#[test]
+fn a_nontemporal_store_is_blamed_on_the_hardware_and_so_is_its_recording() {
+    let _turn = hardware_turn();
+    let folder = tempfile::tempdir().unwrap();
+    let args = ["--time", "60s", "--save", folder.path().to_str().unwrap()];
+    let Some(live) = run("publish-nontemporal", &args) else { return };
+    assert_eq!(
+        (&live["verdict"], &live["replay"]["blame"]),
+        (&"violation".into(), &"hardware".into())
+    );
+    let saved = tsotrace(["check", "--json", live["saved"][0].as_str().unwrap()]);
+    assert_eq!((saved.status, &saved.json()[0]["replay"]), (1, &live["replay"]));
+}
+
+#[test]
+fn one_impossible_value_in_a_fresh_trace_is_always_caught() {
+    const MUTATIONS: usize = 200;
+    let _turn = hardware_turn();
+    let folder = tempfile::tempdir().unwrap();
+    let args = ["--time", "30ms", "--seed", "1", "--save", folder.path().to_str().unwrap()];
+    let Some(live) = run("memory-stress", &args) else { return };
+    let exported =
+        tsotrace(["export", "--format", "axe", live["saved"][0].as_str().unwrap()]).stdout;
+    let round = exported.split_inclusive("check\n").next().unwrap();
+    assert_eq!(check_axe(round), ["ok"]);
+
+    let (lines, mut rng) = (round.lines().collect::<Vec<_>>(), fastrand::Rng::with_seed(1));
+    let impossible = impossible_loads(&lines);
+    let mutant = |_| {
+        let (index, line) = &impossible[rng.usize(..impossible.len())];
+        [&lines[..*index], &[line.as_str()], &lines[index + 1..], &[""]].concat().join("\n")
+    };
+    let mutants: String = (0..MUTATIONS).map(mutant).collect();
+    assert_eq!(check_axe(&mutants), ["violation"; MUTATIONS]);
+}
+
+/// Replacements for loads, by line: each returns a value that its thread has seen replaced.
+fn impossible_loads(lines: &[&str]) -> Vec<(usize, String)> {
+    let mut seen: HashMap<(&str, &str), Vec<&str>> = HashMap::new();
+    let mut impossible = Vec::new();
+    for (index, line) in lines.iter().enumerate() {
+        let [thread, location, operator, value] = line.split(' ').collect::<Vec<_>>()[..] else {
+            continue;
+        };
+        let values = seen.entry((thread, location)).or_default();
+        if let ("==", [.., replaced, _]) = (operator, &values[..]) {
+            impossible.push((index, format!("{thread} {location} == {replaced}")));
+        }
+        values.push(value);
+        values.dedup();
+    }
+    impossible
+}
