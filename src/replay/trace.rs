@@ -12,7 +12,7 @@ use crate::units::{ThreadId, Ticks};
 
 /// The most threads in one trace.
 pub(crate) const MAX_THREADS: usize = 1024;
-/// The most accesses in one trace. Replay needs about 100 bytes for each.
+/// The most accesses in one trace. Checking one takes about 150 bytes for each.
 pub(crate) const MAX_ACCESSES: usize = 100_000_000;
 
 /// One instruction, with the values that it read and wrote.

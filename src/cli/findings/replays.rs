@@ -87,7 +87,11 @@ pub(in crate::cli) fn steps(
         let threads = witness.history.threads.iter().filter(|thread| thread.label == number);
         threads.flat_map(|thread| &thread.ops).any(|op| op.inv == inv)
     };
-    Some(run.table(trace, wanted, |event| describe(&round.history, event)))
+    let table = run.table(trace, wanted, |event| describe(&round.history, event));
+    Some(
+        table
+            + "\n  Hardware does not show flushes: this is one order that fits the values and stamps.",
+    )
 }
 
 /// As `call write(1, 2)` or `ret read -> (1, 2)`.
