@@ -1,92 +1,147 @@
 //! Looking ahead in a register's history: which values are still to be read?
 
-use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
-
-use super::run::Run;
+use super::run::{Run, Writer};
 use crate::check::lanes::Lanes;
 use crate::check::parts::Part;
-use crate::spec::State;
+use crate::history::Values;
 use crate::spec::register::{CAS, value_read, value_written};
 
-/// The last event of each lane that does a certain thing, as (lane, event).
-type Latest = SmallVec<[(u32, u32); 2]>;
+/// The last event of a lane to read or write some value.
+#[derive(Clone, Copy)]
+struct Mark {
+    /// `OPTIONAL` for an event in no lane. Each of those has a mark of its own.
+    lane: u32,
+    event: u32,
+}
 
-#[derive(Default)]
+const OPTIONAL: u32 = u32::MAX;
+
+/// One value of one cell: its readers' marks are `start..middle`, and its writers' `middle..end`.
+#[derive(Clone, Copy, Default)]
 struct Uses {
-    readers: Latest,
-    writers: Latest,
-    optional_writers: SmallVec<[u32; 1]>,
+    start: u32,
+    middle: u32,
+    end: u32,
 }
 
 pub(super) struct Demand {
-    uses: FxHashMap<(u32, State), Uses>,
+    marks: Vec<Mark>,
+    /// The uses of each cell's initial value, and of the value that each event writes.
+    initial: Vec<Uses>,
+    in_lanes: Vec<Uses>,
+    optional: Vec<Uses>,
     /// There are only reads and writes, and no value is written twice.
     plain: bool,
 }
 
+/// An event that reads or writes a value.
+#[derive(Clone, Copy)]
+struct Use {
+    value: Values,
+    cell: u32,
+    writes: bool,
+    lane: u32,
+    event: u32,
+}
+
 impl Demand {
+    /// Equal values are found by sorting. A hash table of millions would miss the cache each time,
+    /// while values mostly come in long rising runs, which merge in one pass.
     pub fn new(part: &Part<'_>, lanes: &Lanes<'_>) -> Self {
-        let mut uses = FxHashMap::<_, Uses>::default();
-        let mut plain = part.events.iter().all(|event| {
-            event.op.method != CAS && value_written(event.op) != Some(part.history.initial)
+        let in_lanes = (0..).zip(&lanes.ranges).flat_map(|(lane, range)| {
+            range.clone().map(move |index| (lane, index, &lanes.events[index]))
         });
-        let note = |latest: &mut Latest, lane: u32, event: u32| match latest.last_mut() {
-            Some(last) if last.0 == lane => last.1 = event,
-            _ => latest.push((lane, event)),
+        let events = in_lanes.chain(
+            lanes.optional.iter().enumerate().map(|(index, event)| (OPTIONAL, index, event)),
+        );
+        let mut all = Vec::with_capacity(part.events.len());
+        let (mut writes, mut plain) = (Vec::new(), true);
+        for (lane, index, event) in events {
+            let used = |writes| {
+                move |value| Use { value, cell: event.cell, writes, lane, event: index as u32 }
+            };
+            all.extend(value_read(event.op).map(used(false)));
+            writes.extend(value_written(event.op).map(used(true)));
+            plain &= event.op.method != CAS;
+        }
+        // The sort is stable, so each value's uses end up in the order that `marks` has.
+        all.extend(writes);
+        all.sort_by_key(|used| (used.value, used.cell));
+        let mut demand = Self {
+            marks: Vec::with_capacity(all.len()),
+            initial: vec![Uses::default(); part.cells],
+            in_lanes: vec![Uses::default(); lanes.events.len()],
+            optional: vec![Uses::default(); lanes.optional.len()],
+            plain,
         };
-        for (lane, range) in (0..).zip(&lanes.ranges) {
-            for (index, event) in (range.start as u32..).zip(&lanes.events[range.clone()]) {
-                if let Some(value) = value_read(event.op) {
-                    note(
-                        &mut uses.entry((event.cell, value.into())).or_default().readers,
-                        lane,
-                        index,
-                    );
-                }
-                if let Some(value) = value_written(event.op) {
-                    let writers = &mut uses.entry((event.cell, value.into())).or_default().writers;
-                    plain &= writers.is_empty();
-                    note(writers, lane, index);
-                }
-            }
+        for group in all.chunk_by(|a, b| (a.value, a.cell) == (b.value, b.cell)) {
+            demand.add(group, group[0].value == part.history.initial);
         }
-        for (index, event) in (0..).zip(&lanes.optional) {
-            if let Some(value) = value_written(event.op) {
-                let uses = uses.entry((event.cell, value.into())).or_default();
-                plain &= uses.writers.is_empty() && uses.optional_writers.is_empty();
-                uses.optional_writers.push(index);
-            }
-        }
-        Self { uses, plain }
+        demand
     }
 
-    /// Whether the last move overwrote a value that is still to be read and cannot come back.
-    pub fn is_lost(&self, run: &Run<'_>, cell: u32, before: State) -> bool {
-        run.memory()[cell as usize] != before
-            && self.wanted(run, cell, before).is_some_and(|uses| {
-                uses.writers.iter().all(|&(lane, event)| event < run.lanes[lane as usize].oldest)
-                    && uses.optional_writers.iter().all(|&index| run.is_taken(index))
-            })
+    fn add(&mut self, group: &[Use], is_initial: bool) {
+        let (readers, writers) = group.split_at(group.partition_point(|used| !used.writes));
+        let [start, middle, end] = [&[], readers, writers].map(|uses: &[Use]| {
+            let of_lanes = uses.chunk_by(|a, b| a.lane == b.lane && a.lane != OPTIONAL);
+            self.marks.extend(
+                of_lanes
+                    .filter_map(<[_]>::last)
+                    .map(|last| Mark { lane: last.lane, event: last.event }),
+            );
+            self.marks.len() as u32
+        });
+        let uses = Uses { start, middle, end };
+        for writer in writers {
+            let table =
+                if writer.lane == OPTIONAL { &mut self.optional } else { &mut self.in_lanes };
+            table[writer.event as usize] = uses;
+        }
+        if is_initial {
+            self.initial[group[0].cell as usize] = uses;
+        }
+        self.plain &= writers.len() + usize::from(is_initial) <= 1;
+    }
+
+    /// Whether the value that `writer` put in `cell`, now overwritten, is still to be read and
+    /// cannot come back.
+    #[inline]
+    pub fn is_lost(&self, run: &Run<'_>, cell: usize, writer: Writer) -> bool {
+        let uses = self.uses(cell, writer);
+        let is_spent = |&Mark { lane, event }: &Mark| match run.lanes.get(lane as usize) {
+            Some(lane) => event < lane.oldest,
+            None => run.is_taken(event),
+        };
+        self.is_wanted(run, uses)
+            && self.marks[uses.middle as usize..uses.end as usize].iter().all(is_spent)
     }
 
     /// Whether the search can forget how it got here. In a plain history it can once nothing in
     /// memory is still to be read: deleting the steps made so far from any full run leaves a run
     /// that goes on from here.
+    #[inline]
     pub fn is_point_of_no_regret(&self, run: &Run<'_>) -> bool {
         /// With more cells than this, such points are too rare to be worth looking for.
         const FEW_CELLS: usize = 8;
-        let mut cells = (0..).zip(run.memory());
+        let mut cells = run.writers().iter().enumerate();
         self.plain
-            && run.memory().len() <= FEW_CELLS
-            && cells.all(|(cell, &state)| self.wanted(run, cell, state).is_none())
+            && cells.len() <= FEW_CELLS
+            && cells.all(|(cell, &writer)| !self.is_wanted(run, self.uses(cell, writer)))
     }
 
-    fn wanted(&self, run: &Run<'_>, cell: u32, state: State) -> Option<&Uses> {
-        let uses = self.uses.get(&(cell, state))?;
-        uses.readers
-            .iter()
-            .any(|&(lane, event)| event >= run.lanes[lane as usize].next)
-            .then_some(uses)
+    #[inline]
+    fn uses(&self, cell: usize, writer: Writer) -> Uses {
+        match writer {
+            Writer::Nobody => self.initial[cell],
+            Writer::InLane(event) => self.in_lanes[event as usize],
+            Writer::Optional(event) => self.optional[event as usize],
+        }
+    }
+
+    /// Only events that returned are known to read, so every reader is in a lane.
+    #[inline]
+    fn is_wanted(&self, run: &Run<'_>, uses: Uses) -> bool {
+        let readers = &self.marks[uses.start as usize..uses.middle as usize];
+        readers.iter().any(|mark| mark.event >= run.lanes[mark.lane as usize].next)
     }
 }

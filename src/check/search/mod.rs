@@ -67,6 +67,8 @@ struct Choice {
     /// Pending operations are a last resort, listed only when the other moves have failed.
     optional_listed: bool,
     detour: Option<Detour>,
+    /// Whether a move from here got anywhere. If none did, remembering that would save nothing.
+    led_on: bool,
 }
 
 struct Search<'a> {
@@ -149,22 +151,30 @@ impl<'a> Search<'a> {
         }
         self.moves[first_move..].sort_unstable_by_key(|next| std::cmp::Reverse(next.rank));
         let (mark, detour) = (self.run.mark(), self.detour);
-        self.choices.push(Choice { mark, first_move, optional_listed: !has_optional, detour });
+        self.choices.push(Choice {
+            mark,
+            first_move,
+            optional_listed: !has_optional,
+            detour,
+            led_on: false,
+        });
         false
     }
 
     /// Makes the next untried move of the latest choice that has one. Returns whether any has.
     fn resume(&mut self) -> bool {
-        while let Some(choice) = self.choices.last_mut() {
+        while let Some(latest) = self.choices.len().checked_sub(1) {
+            let choice = &mut self.choices[latest];
             self.run.undo_to(choice.mark);
             if self.moves.len() > choice.first_move {
                 if self.moves.pop().is_some_and(|next| self.make(next)) {
+                    self.choices[latest].led_on = true;
                     return true;
                 }
             } else if !std::mem::replace(&mut choice.optional_listed, true) {
                 self.run.list_optional(choice.detour, &mut self.moves);
             } else {
-                if !self.run.has_optional() {
+                if choice.led_on && !self.run.has_optional() {
                     self.memo.add(&mut self.run);
                 }
                 self.choices.pop();
@@ -176,8 +186,10 @@ impl<'a> Search<'a> {
 
     /// Makes a move, and returns whether it may lead anywhere.
     fn make(&mut self, next: Move) -> bool {
-        let before = self.run.memory()[next.cell as usize];
+        let cell = next.cell as usize;
+        let (before, writer) = (self.run.memory()[cell], self.run.writers()[cell]);
         self.detour = self.run.make(next);
-        !self.demand.as_ref().is_some_and(|demand| demand.is_lost(&self.run, next.cell, before))
+        let demand = self.demand.as_ref().filter(|_| self.run.memory()[cell] != before);
+        !demand.is_some_and(|demand| demand.is_lost(&self.run, cell, writer))
     }
 }

@@ -1,6 +1,6 @@
 //! What the machine may do next.
 
-use super::run::{Action, Run};
+use super::run::{Action, Run, Writer};
 use crate::check::events::Event;
 use crate::spec::{Access, Effect, State};
 use crate::units::Ticks;
@@ -19,7 +19,7 @@ enum Kind {
     Step {
         lane: u32,
         branch: u32,
-        memory: State,
+        memory: Option<State>,
         leaves_entry: bool,
     },
     Flush {
@@ -136,7 +136,6 @@ impl Run<'_> {
                 && memory
                     .is_none_or(|next| lane.is_drained() && !self.needs_no(detour, event, next))
             {
-                let memory = memory.unwrap_or(self.memory()[event.cell as usize]);
                 offer(Kind::Step { lane: index as u32, branch, memory, leaves_entry });
             }
             if !step.more {
@@ -203,8 +202,11 @@ impl Run<'_> {
     pub fn make(&mut self, Move { cell, kind, .. }: Move) -> Option<Detour> {
         match kind {
             Kind::Step { lane, branch, memory, leaves_entry } => {
-                let op = self.events[self.lanes[lane as usize].next as usize].id;
-                self.write(cell, memory);
+                let event = self.lanes[lane as usize].next;
+                let op = self.events[event as usize].id;
+                if let Some(memory) = memory {
+                    self.write(cell, memory, Writer::InLane(event));
+                }
                 self.advance(lane as usize, leaves_entry);
                 self.log(Action::Step { op, branch });
             }
@@ -213,7 +215,7 @@ impl Run<'_> {
             Kind::Optional { index, branch, memory } => {
                 let (event, before) =
                     (&self.optional[index as usize], self.memory()[cell as usize]);
-                self.write(cell, memory);
+                self.write(cell, memory, Writer::Optional(index));
                 self.take(index);
                 self.log(Action::Step { op: event.id, branch });
                 if self.buffering && event.access == Access::Buffered {

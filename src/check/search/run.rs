@@ -44,9 +44,17 @@ impl Lane {
     }
 }
 
+/// The event whose write a cell holds.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Writer {
+    Nobody,
+    InLane(u32),
+    Optional(u32),
+}
+
 enum Undo {
     Lane { lane: u32, next: u32, oldest: u32 },
-    Cell { cell: u32, state: State },
+    Cell { cell: u32, state: State, writer: Writer },
     Taken(u32),
     Action,
 }
@@ -66,6 +74,7 @@ pub(super) struct Run<'a> {
     /// A bit for each optional event that has taken effect.
     taken: Vec<u64>,
     memory: Vec<State>,
+    writers: Vec<Writer>,
     /// For each event, the buffered one before it in its lane and cell.
     earlier: Vec<u32>,
     /// For each buffered event that has stepped, the newest at or before it that left an entry.
@@ -101,6 +110,7 @@ impl<'a> Run<'a> {
             events: &layout.events,
             optional: &layout.optional,
             memory: vec![model.start(part.history.initial); part.cells],
+            writers: vec![Writer::Nobody; part.cells],
             model,
             skew: part.skew,
             buffering,
@@ -114,7 +124,7 @@ impl<'a> Run<'a> {
             digest: MemoryDigest::new(part.cells),
             stepped: 0,
             required: layout.ranges.iter().map(|range| range.len() as u32).sum(),
-            trail: Vec::new(),
+            trail: Vec::with_capacity((3 * layout.events.len()).min(1 << 12)),
             actions: logs.then(Vec::new),
             scratch: Vec::new(),
         };
@@ -135,6 +145,10 @@ impl<'a> Run<'a> {
 
     pub fn memory(&self) -> &[State] {
         &self.memory
+    }
+
+    pub fn writers(&self) -> &[Writer] {
+        &self.writers
     }
 
     pub fn has_optional(&self) -> bool {
@@ -160,11 +174,18 @@ impl<'a> Run<'a> {
         if lane.is_drained() {
             return memory;
         }
-        let mut entries = SmallVec::<[u32; 4]>::new();
         let mut entry = self.entry_before(lane.next);
-        while (lane.oldest..lane.next).contains(&entry) {
+        let buffered = lane.oldest..lane.next;
+        if !buffered.contains(&entry) {
+            return memory;
+        }
+        if self.overwrites {
+            return self.model.flush(memory, self.events[entry as usize].op);
+        }
+        let mut entries = SmallVec::<[u32; 4]>::new();
+        while buffered.contains(&entry) {
             entries.push(entry);
-            entry = if self.overwrites { NO_EVENT } else { self.entry_before(entry) };
+            entry = self.entry_before(entry);
         }
         entries
             .iter()
@@ -176,7 +197,7 @@ impl<'a> Run<'a> {
     }
 
     /// Moves a lane past its next event, which may leave an entry in the buffer.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, lane: usize, leaves_entry: bool) {
         let Lane { next, oldest, .. } = self.lanes[lane];
         if self.buffering {
@@ -187,11 +208,12 @@ impl<'a> Run<'a> {
     }
 
     /// Moves a lane's oldest entry to memory.
+    #[inline(always)]
     pub fn flush(&mut self, lane: usize) {
         let Lane { next, oldest, .. } = self.lanes[lane];
         let event = &self.events[oldest as usize];
         let state = self.model.flush(self.memory[event.cell as usize], event.op);
-        self.write(event.cell, state);
+        self.write(event.cell, state, Writer::InLane(oldest));
         self.log(Action::Flush { op: event.id });
         self.trail.push(Undo::Lane { lane: lane as u32, next, oldest });
         let following = (oldest + 1..next).find(|&event| self.newest[event as usize] == event);
@@ -199,10 +221,11 @@ impl<'a> Run<'a> {
     }
 
     #[inline]
-    pub fn write(&mut self, cell: u32, state: State) {
+    pub fn write(&mut self, cell: u32, state: State, writer: Writer) {
+        let writer = std::mem::replace(&mut self.writers[cell as usize], writer);
         let state = std::mem::replace(&mut self.memory[cell as usize], state);
         self.digest.touch(cell);
-        self.trail.push(Undo::Cell { cell, state });
+        self.trail.push(Undo::Cell { cell, state, writer });
     }
 
     pub fn take(&mut self, optional: u32) {
@@ -242,7 +265,8 @@ impl<'a> Run<'a> {
         while self.trail.len() > mark {
             match self.trail.pop() {
                 Some(Undo::Lane { lane, next, oldest }) => self.place(lane as usize, next, oldest),
-                Some(Undo::Cell { cell, state }) => {
+                Some(Undo::Cell { cell, state, writer }) => {
+                    self.writers[cell as usize] = writer;
                     self.memory[cell as usize] = state;
                     self.digest.touch(cell);
                 }
