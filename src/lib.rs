@@ -1,5 +1,14 @@
 //! Runs concurrent x86 code on pinned cores, records what happened, and decides whether x86-TSO
 //! explains it.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Test your own code on real cores | [`Test`], with a built-in specification or your own [`Spec`] |
+//! | Try every execution of a small client | [`explore`] |
+//! | Check a history that you already have | [`History`] |
+//!
+//! The `cli` feature, which is on by default, adds the `tsotrace` command. A library user can
+//! turn it off with `default-features = false`.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 #[cfg(not(target_os = "linux"))]
@@ -28,12 +37,22 @@ mod judge;
 #[cfg(feature = "cli")]
 mod litmus;
 mod machine;
+#[cfg(feature = "cli")]
+mod page;
+#[cfg(feature = "cli")]
+mod plugin;
 mod replay;
 mod report;
+#[cfg(feature = "cli")]
+mod soak;
 mod spec;
 mod subjects;
+mod testing;
 mod units;
 
 pub use check::{Condition, Verdict};
 pub use error::Error;
+pub use harness::Reply;
 pub use history::History;
+pub use judge::Outcome;
+pub use testing::{Args, Report, Spec, Test, Thread};

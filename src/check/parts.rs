@@ -22,17 +22,20 @@ impl<'h> Part<'h> {
     /// The whole history as one part.
     pub fn whole(history: &'h History, condition: Condition) -> Self {
         let mut events = events::events(history, condition);
-        events.retain(|event| !(event.op.pending && event.access == Access::Reading));
+        if history.threads.iter().any(|thread| thread.ops.last().is_some_and(|op| op.pending)) {
+            events.retain(|event| !(event.op.pending && event.access == Access::Reading));
+        }
         let mut cells = FxHashMap::default();
-        let mut last = None;
+        // Most histories keep to a few cells at a time, and this spares them the hashing.
+        let mut recent = [None; 8];
         for event in &mut events {
             let key = (event.op.object, (history.spec.cell)(event.op));
             let fresh = cells.len() as u32;
-            event.cell = match last {
-                Some((last_key, cell)) if last_key == key => cell,
-                _ => *cells.entry(key).or_insert(fresh),
+            let slot = &mut recent[(key.0.0 as usize ^ key.1.bits() as usize) % 8];
+            event.cell = match *slot {
+                Some((known, cell)) if known == key => cell,
+                _ => slot.insert((key, *cells.entry(key).or_insert(fresh))).1,
             };
-            last = Some((key, event.cell));
         }
         let skew = events::skew(history, condition);
         Self { history, condition, events, cells: cells.len(), skew }
@@ -54,7 +57,7 @@ impl<'h> Part<'h> {
     /// have returned.
     pub fn model(&self) -> Box<dyn Model> {
         let mut ops = self.events.iter().map(|event| event.op);
-        (self.history.spec.model)(Context { symbols: &self.history.symbols, only: Some(&mut ops) })
+        self.history.spec.model(Context { symbols: &self.history.symbols, only: Some(&mut ops) })
     }
 
     /// Groups the cells whose lifetimes overlap, as the rounds of an exported recording do not.

@@ -29,11 +29,12 @@ pub(crate) fn staleness(history: &History) -> Vec<Ticks> {
 /// the initial value missed them all.
 fn missed_writes(
     history: &History,
-    read: fn(&Op) -> Option<Values>,
-    written: fn(&Op) -> Option<Values>,
+    read: impl Fn(&Op) -> Option<Values>,
+    written: impl Fn(&Op) -> Option<Values>,
 ) -> Vec<(&Op, Ticks)> {
     // How often each value was written, and when the last read of it began.
     let mut values = FxHashMap::<(ObjectId, Values), (u32, Ticks)>::default();
+    values.reserve(history.threads.iter().map(|thread| thread.ops.len()).sum::<usize>() / 2);
     for (_, op) in history.ops() {
         if let Some(value) = read(op) {
             let (_, last_read) = values.entry((op.object, value)).or_default();
@@ -60,37 +61,49 @@ fn missed_writes(
     missed
 }
 
-/// A thread that found the lock held missed the latest release, if every acquisition that can have
-/// come before it had its release.
+/// A thread that found the lock held missed a release, if every acquisition that can have come
+/// before it had its own. The release that returned last is the one that waited least.
 fn missed_releases(history: &History) -> Vec<(&Op, Ticks)> {
-    let changes_hands = |op: &Op| op.method == lock::RELEASE || lock::may_acquire(op);
-    let mut changes: Vec<_> =
-        history.ops().map(|(_, op)| op).filter(|op| changes_hands(op)).collect();
-    changes.sort_by_key(|op| (op.object, op.inv));
-    let mut left_free = Vec::with_capacity(changes.len());
-    for of_object in changes.chunk_by(|a, b| a.object == b.object) {
-        let mut holders = 0i64;
-        for op in of_object {
-            holders += if op.method == lock::RELEASE { -1 } else { 1 };
-            left_free.push(holders == 0 && op.method == lock::RELEASE);
+    let mut changes = Vec::new();
+    for thread in &history.threads {
+        let mut held = FxHashMap::default();
+        for op in thread.ops.iter().filter(|op| op.method == lock::RELEASE || lock::may_acquire(op))
+        {
+            let holds = held.entry(op.object).or_insert(false);
+            // Nothing can be said if threads release locks that they do not hold.
+            if std::mem::replace(holds, !*holds) != (op.method == lock::RELEASE) {
+                return Vec::new();
+            }
+            changes.push(op);
         }
     }
-    let mut missed_at = vec![Ticks::ZERO; changes.len()];
-    for (_, op) in history.ops() {
-        let found_held = matches!(
+    changes.sort_by_key(|op| (op.object, op.inv));
+    // For each change that leaves no holder, the change so far that returned last.
+    let mut frees: Vec<Option<usize>> = Vec::with_capacity(changes.len());
+    for of_object in changes.chunk_by(|a, b| a.object == b.object) {
+        let (mut holders, mut last) = (0, frees.len());
+        for op in of_object {
+            holders += if op.method == lock::RELEASE { -1 } else { 1 };
+            if op.ret > changes[last].ret {
+                last = frees.len();
+            }
+            frees.push((holders == 0).then_some(last));
+        }
+    }
+    let found_held = |op: &&Op| {
+        matches!(
             (op.method, op.result.first()),
             (lock::IS_LOCKED, Value::TRUE) | (lock::TRY_ACQUIRE, Value::FALSE | Value::NULL)
-        );
-        if found_held {
-            let horizon = (op.object, op.ret + history.skew);
-            let latest = changes
-                .partition_point(|change| (change.object, change.inv) <= horizon)
-                .checked_sub(1);
-            if let Some(latest) =
-                latest.filter(|&at| left_free[at] && changes[at].object == op.object)
-            {
-                missed_at[latest] = missed_at[latest].max(op.inv);
-            }
+        )
+    };
+    let mut missed_at = vec![Ticks::ZERO; changes.len()];
+    for op in history.ops().map(|(_, op)| op).filter(found_held) {
+        let horizon = (op.object, op.ret + history.skew);
+        let before = changes.partition_point(|change| (change.object, change.inv) <= horizon);
+        if let Some(&Some(release)) = frees[..before].last()
+            && changes[release].object == op.object
+        {
+            missed_at[release] = missed_at[release].max(op.inv);
         }
     }
     changes.into_iter().zip(missed_at).collect()

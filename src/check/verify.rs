@@ -17,7 +17,7 @@ pub(super) fn explains(history: &History, actions: &[Action]) -> bool {
 }
 
 fn gives_the_results(history: &History, actions: &[Action]) -> Option<()> {
-    let mut model = (history.spec.model)(Context { symbols: &history.symbols, only: None });
+    let mut model = history.spec.model(Context { symbols: &history.symbols, only: None });
     let start = model.start(history.initial);
     let cell = |op: &Op| (op.object, (history.spec.cell)(op));
     let mut memory = HashMap::new();

@@ -6,11 +6,15 @@ mod doctor;
 mod explore;
 mod export;
 mod findings;
+mod junit;
 mod list;
 mod litmus;
+mod manual;
 mod options;
 mod output;
+mod report;
 mod run;
+mod soak;
 mod status;
 
 use std::process::ExitCode;
@@ -21,7 +25,7 @@ use status::Status;
 
 /// Run concurrent x86 code on pinned cores, record it, and check it against x86-TSO.
 #[derive(Debug, Parser)]
-#[command(name = "tsotrace", version, max_term_width = 100, after_help = status::HELP)]
+#[command(name = "tsotrace", version, max_term_width = 100, after_help = format!("Exit status: {}", status::MEANINGS))]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -37,6 +41,13 @@ enum Command {
     Bench(bench::Args),
     Litmus(litmus::Args),
     Explore(explore::Args),
+    Soak(soak::Args),
+    Report(report::Args),
+    Completions(manual::CompletionsArgs),
+    /// Print the manual page
+    ///
+    /// To read it: tsotrace man | man -l -
+    Man,
 }
 
 /// Runs the command that the process's arguments name.
@@ -49,6 +60,10 @@ pub fn main() -> ExitCode {
         Command::Doctor(args) => doctor::run(&args),
         Command::Bench(args) => bench::run(&args),
         Command::Explore(args) => explore::run(&args),
+        Command::Soak(args) => soak::run(&args),
+        Command::Report(args) => report::run(&args),
+        Command::Completions(args) => manual::completions(&args),
+        Command::Man => manual::man(),
         Command::Litmus(args) => litmus::run(&args),
     };
     outcome.unwrap_or_else(|error| output::error(&error)).into()

@@ -2,14 +2,15 @@
 
 use std::process::ExitCode;
 
+use serde::{Deserialize, Serialize};
+
 use crate::check::Verdict;
 use crate::judge::Outcome;
 
-pub(super) const HELP: &str =
-    "Exit status: 0 ok, 1 violation, 2 bad usage or input, 3 inconclusive.";
+pub(super) const MEANINGS: &str = "0 ok, 1 violation, 2 bad usage or input, 3 inconclusive.";
 
 /// How a command ended, in rising rank: of several results, the greatest is reported.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Status {
     Ok,
     Inconclusive,

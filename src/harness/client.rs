@@ -13,21 +13,25 @@ pub(crate) enum Role {
     Anyone,
     /// One thread only, such as a seqlock's writer.
     Owner,
+    /// Every thread but the owner.
+    Guest,
 }
 
 /// Calls that a thread makes in a row on one object, such as acquire, work, release.
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Session {
     pub weight: u32,
     pub role: Role,
     pub methods: &'static [MethodId],
     /// The first call is an attempt: if it is refused, the rest are skipped.
     pub may_be_refused: bool,
+    /// Arguments come from a few small numbers, so that calls such as `cas` meet each other's.
+    pub few_values: bool,
 }
 
 impl Session {
     pub const fn new(weight: u32, methods: &'static [MethodId]) -> Self {
-        Self { weight, role: Role::Anyone, methods, may_be_refused: false }
+        Self { weight, role: Role::Anyone, methods, may_be_refused: false, few_values: false }
     }
 
     pub const fn by(self, role: Role) -> Self {
@@ -36,6 +40,10 @@ impl Session {
 
     pub const fn attempt(self) -> Self {
         Self { may_be_refused: true, ..self }
+    }
+
+    pub const fn with_few_values(self) -> Self {
+        Self { few_values: true, ..self }
     }
 }
 
@@ -75,8 +83,8 @@ impl Client {
         }
     }
 
-    /// Each thread's calls for one round, ending with a fence. No two calls get the same value,
-    /// and a call with two arguments gets it twice, so that tearing is plain to see.
+    /// Each thread's calls for one round, ending with a fence. As a rule no two calls get the same
+    /// value, and a call with two arguments gets it twice, so that tearing is plain to see.
     pub(super) fn plan(&self, threads: usize, rng: &mut Rng) -> Vec<Vec<Planned>> {
         /// Fence points in mid-round give earlier stores a deadline that a checker can test.
         const SESSIONS_PER_FENCE: u32 = 24;
@@ -98,16 +106,14 @@ impl Client {
                 let Some(session) = self.pick(owns, rng) else { continue };
                 for (place, &method) in session.methods.iter().enumerate() {
                     value += 1;
+                    let args =
+                        if session.few_values { [rng.u64(..3), rng.u64(..3)] } else { [value; 2] };
                     let skip = if session.may_be_refused && place == 0 {
                         session.methods.len() - 1
                     } else {
                         0
                     };
-                    calls.push(Planned {
-                        call: Call { method, args: [value; 2] },
-                        object,
-                        skip: skip as u8,
-                    });
+                    calls.push(Planned { call: Call { method, args }, object, skip: skip as u8 });
                 }
                 calls.extend((rng.u32(..SESSIONS_PER_FENCE) == 0).then_some(FENCE));
             }
@@ -119,7 +125,8 @@ impl Client {
 
     /// The sessions open to a thread that does or does not own the object.
     pub fn menu(&self, owns: bool) -> impl Iterator<Item = &'static Session> + Clone {
-        self.sessions.iter().filter(move |session| session.role == Role::Anyone || owns)
+        let barred = if owns { Role::Guest } else { Role::Owner };
+        self.sessions.iter().filter(move |session| session.role != barred)
     }
 
     fn pick(&self, owns: bool, rng: &mut Rng) -> Option<&'static Session> {

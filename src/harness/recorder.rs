@@ -7,8 +7,8 @@
 
 use std::fmt::Arguments;
 use std::hint::black_box;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU8, AtomicU64};
 
 use crossbeam_utils::CachePadded;
 use fastrand::Rng;
@@ -26,14 +26,14 @@ use crate::units::{ThreadId, Ticks};
 /// stores, so that the watchdog can read the log of a thread that never comes back.
 #[repr(align(64))]
 pub(super) struct Slot {
-    call: [u64; 2],
+    args: [AtomicU64; 2],
     object: ObjectId,
-    method: MethodId,
+    method: AtomicU8,
     skip: u8,
-    ballast: u8,
+    pub ballast: u8,
     /// Which variant of [`Reply`] `words` holds.
-    shape: std::sync::atomic::AtomicU8,
-    gap: u32,
+    shape: AtomicU8,
+    pub gap: u32,
     /// 0 until the call is made.
     inv: AtomicU64,
     /// 0 until it returns.
@@ -52,11 +52,30 @@ pub(super) struct Logged {
 impl Slot {
     #[inline(always)]
     fn call(&self) -> Call {
-        Call { method: self.method, args: self.call }
+        let args = [self.args[0].load(Relaxed), self.args[1].load(Relaxed)];
+        Call { method: MethodId(self.method.load(Relaxed)), args }
     }
 
     #[inline(always)]
-    fn log_return(&self, reply: Reply, ret: u64) {
+    pub fn is_fence(&self) -> bool {
+        self.call().method == MethodId::FENCE
+    }
+
+    /// Replaces the planned call.
+    #[inline(always)]
+    pub fn fill(&self, Call { method, args: [first, second] }: Call) {
+        self.method.store(method.0, Relaxed);
+        self.args[0].store(first, Relaxed);
+        self.args[1].store(second, Relaxed);
+    }
+
+    #[inline(always)]
+    pub fn log_invocation(&self, inv: u64) {
+        self.inv.store(inv, Release);
+    }
+
+    #[inline(always)]
+    pub fn log_return(&self, reply: Reply, ret: u64) {
         let (shape, first, second) = match reply {
             Reply::Done => (0, 0, 0),
             Reply::Null => (1, 0, 0),
@@ -71,7 +90,7 @@ impl Slot {
     }
 
     fn logged(&self) -> Option<Logged> {
-        let (ret, inv) = (self.ret.load(Acquire), self.inv.load(Relaxed));
+        let (ret, inv) = (self.ret.load(Acquire), self.inv.load(Acquire));
         let [first, second] = [0, 1].map(|index| self.words[index].load(Relaxed));
         let reply = match self.shape.load(Relaxed) {
             0 => Reply::Done,
@@ -96,9 +115,9 @@ pub(crate) struct Script(Vec<Slot>);
 impl Script {
     pub(super) fn new(calls: &[Planned], provocation: Provocation, rng: &mut Rng) -> Self {
         let slot = |(place, planned): (usize, &Planned)| Slot {
-            call: planned.call.args,
+            args: planned.call.args.map(AtomicU64::new),
             object: planned.object,
-            method: planned.call.method,
+            method: planned.call.method.0.into(),
             skip: planned.skip,
             ballast: rng.u8(..=provocation.ballast),
             gap: rng.u32(..=u32::from(provocation.gap) * if place == 0 { 4 } else { 1 }),
@@ -115,8 +134,8 @@ impl Script {
         self.0.iter().for_each(|slot| slot.ret.store(0, Relaxed));
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.0.len()
+    pub(super) fn slots(&self) -> &[Slot] {
+        &self.0
     }
 
     /// The calls that have been made so far.
@@ -148,14 +167,14 @@ pub(super) fn play<O: Object, M: Instruments>(
     let mut seat = Seat { thread, token: 0 };
     let mut slots = script.0.iter();
     while let Some(slot) = slots.next() {
-        if slot.method == MethodId::FENCE {
+        if slot.is_fence() {
             fence_point(slot);
             continue;
         }
         let (object, call) = (&objects[slot.object.0 as usize], slot.call());
         spin(slot.gap);
         memory.before_call(slot.ballast);
-        slot.inv.store(stamp(), Relaxed);
+        slot.log_invocation(stamp());
         let reply = object.perform(memory, &mut seat, call);
         slot.log_return(reply, stamp());
         if slot.skip > 0 && reply.is_refusal() {
@@ -166,8 +185,8 @@ pub(super) fn play<O: Object, M: Instruments>(
 
 /// The one fence that the recorder runs: a `fence` operation of the history.
 #[inline(never)]
-fn fence_point(slot: &Slot) {
-    slot.inv.store(stamp(), Relaxed);
+pub(super) fn fence_point(slot: &Slot) {
+    slot.log_invocation(stamp());
     Bare.fence(Fence::Mfence);
     slot.log_return(Reply::Done, stamp());
 }

@@ -4,14 +4,14 @@ use std::sync::OnceLock;
 
 use fastrand::Rng;
 
+use super::Plan;
 use super::recorder::{Logged, Script};
 use super::subject::Objects;
 use super::traceable;
 use super::tracer::Entry;
 use super::tuner::{Pick, Tuner};
-use super::{Plan, Reply};
 use crate::error::{Result, bail};
-use crate::history::{History, Op, Symbols, Thread, Value, Values};
+use crate::history::{History, Op, Thread};
 use crate::replay::Trace;
 use crate::units::Ticks;
 
@@ -74,21 +74,13 @@ impl Round {
     pub fn history(&self, plan: &Plan) -> Result<History, ClockFault> {
         let mut history = History::new(plan.subject.spec, plan.skew);
         for (thread, script) in self.scripts.iter().enumerate() {
-            let mut ops: Vec<Op> = Vec::with_capacity(script.len());
+            let mut ops: Vec<Op> = Vec::with_capacity(script.slots().len());
             let mut clock = Ticks::ZERO;
             for Logged { call, object, inv, outcome } in script.log() {
                 if inv < clock || outcome.is_some_and(|(_, ret)| ret < inv) {
                     return Err(ClockFault { thread });
                 }
-                let mut args = Values::NONE;
-                for (arg, word) in args
-                    .0
-                    .iter_mut()
-                    .zip(call.args)
-                    .take(history.spec.method(call.method).args.len())
-                {
-                    *arg = history.symbols.word(word);
-                }
+                let args = call.args(history.spec, &history.symbols);
                 // A counter that advances in steps can give two calls one stamp.
                 let inv = ops.last().map_or(inv, |last| inv.max(last.ret + Ticks(1)));
                 let mut op = Op::invoked(call.method, object, args, inv);
@@ -97,7 +89,7 @@ impl Round {
                     break;
                 };
                 clock = ret;
-                op = op.returned(values(reply, &history.symbols), ret.max(inv));
+                op = op.returned(reply.values(&history.symbols), ret.max(inv));
                 if plan.subject.fenced.contains(&call.method) {
                     op.drained = op.ret;
                 }
@@ -106,15 +98,5 @@ impl Round {
             history.threads.push(Thread { label: thread as u64, ops });
         }
         Ok(history)
-    }
-}
-
-fn values(reply: Reply, symbols: &Symbols) -> Values {
-    match reply {
-        Reply::Done => Values::NONE,
-        Reply::Null => Values::one(Value::NULL),
-        Reply::Bool(truth) => truth.into(),
-        Reply::Word(word) => Values::one(symbols.word(word)),
-        Reply::Pair(first, second) => Values([symbols.word(first), symbols.word(second)]),
     }
 }

@@ -7,13 +7,13 @@ use crossbeam_utils::CachePadded;
 use fastrand::Rng;
 use tsotrace_asm::{Memory, NamedWords};
 
-use super::Client;
 use super::provoke::Provoked;
 use super::recorder::{self, Script};
 use super::traceable::{self, Traceable};
+use super::{Client, Reply};
 use crate::error::{Result, bail};
 use crate::explore::Explorable;
-use crate::history::History;
+use crate::history::{History, Symbols, Values};
 use crate::replay::Variable;
 use crate::spec::{MethodId, Spec};
 use crate::units::{ThreadId, Ticks};
@@ -25,22 +25,17 @@ pub(crate) struct Call {
     pub args: [u64; 2],
 }
 
-/// What a call returned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Reply {
-    /// The method has no result.
-    Done,
-    Null,
-    Bool(bool),
-    Word(u64),
-    Pair(u64, u64),
-}
-
-impl Reply {
-    /// Whether an attempt such as `try_acquire` came to nothing.
-    #[inline(always)]
-    pub fn is_refusal(self) -> bool {
-        matches!(self, Self::Null | Self::Bool(false))
+impl Call {
+    /// The arguments that the method takes, as a history holds them.
+    #[inline]
+    pub fn args(self, spec: &Spec, symbols: &Symbols) -> Values {
+        let mut args = Values::NONE;
+        for (arg, word) in
+            args.0.iter_mut().zip(self.args).take(spec.method(self.method).args.len())
+        {
+            *arg = symbols.word(word);
+        }
+        args
     }
 }
 
@@ -97,6 +92,19 @@ impl<O: Object> Objects for Vec<CachePadded<O>> {
     }
 }
 
+/// Objects that can be played, but neither traced nor explored.
+struct Foreign<O>(Vec<CachePadded<O>>);
+
+impl<O: Object> Objects for Foreign<O> {
+    fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId) {
+        recorder::play(&self.0, script, memory, thread);
+    }
+}
+
+fn several<O>(count: usize, make: impl Fn() -> O) -> Vec<CachePadded<O>> {
+    (0..count).map(|_| CachePadded::new(make())).collect()
+}
+
 /// Makes `count` fresh objects for `threads` threads.
 type Factory = dyn Fn(usize, usize) -> Box<dyn Objects> + Send + Sync;
 
@@ -111,7 +119,7 @@ pub(crate) struct Subject {
     /// which holds the code to that.
     pub fenced: &'static [MethodId],
     pub max_threads: usize,
-    /// The code has a deliberate bug. Only listings use this.
+    /// The code has a deliberate bug. No checker is told.
     pub broken: bool,
     /// Every access is logged, as well as every call.
     pub traced: bool,
@@ -127,9 +135,32 @@ impl Subject {
         client: &'static Client,
         make: impl Fn(usize) -> O + Send + Sync + 'static,
     ) -> Self {
-        let make = Arc::new(move |count, threads| -> Box<dyn Objects> {
-            Box::new((0..count).map(|_| CachePadded::new(make(threads))).collect::<Vec<_>>())
-        });
+        let make = move |count, threads| -> Box<dyn Objects> {
+            Box::new(several(count, || make(threads)))
+        };
+        Self { summary, ..Self::opaque(name, spec, client, make) }
+    }
+
+    /// A subject whose objects ignore the `Memory` that they are given, as a plugin's do.
+    pub fn foreign<O: Object>(
+        name: &'static str,
+        spec: &'static Spec,
+        client: &'static Client,
+        make: impl Fn(usize) -> O + Send + Sync + 'static,
+    ) -> Self {
+        Self::opaque(name, spec, client, move |count, threads| {
+            Box::new(Foreign(several(count, || make(threads))))
+        })
+    }
+
+    /// A subject that plays its scripts in a way of its own.
+    pub fn opaque(
+        name: impl Into<Cow<'static, str>>,
+        spec: &'static Spec,
+        client: &'static Client,
+        make: impl Fn(usize, usize) -> Box<dyn Objects> + Send + Sync + 'static,
+    ) -> Self {
+        let (summary, make) = ("", Arc::new(make));
         let name = name.into();
         Self {
             name,

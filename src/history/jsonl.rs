@@ -1,6 +1,9 @@
 //! The text format: JSON Lines, with a header and then an operation a line.
 
-use std::io::{self, Write};
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
 
 use serde::{Deserialize, Deserializer};
 use serde_json::Value as Json;
@@ -11,7 +14,7 @@ use super::source::MAX_NESTING;
 use super::{History, Literal, ObjectId, Op, Values};
 use crate::error::{Error, Result, bail};
 use crate::input::Lines;
-use crate::spec::{MethodId, Spec};
+use crate::spec::{Access, MethodId, Spec};
 use crate::units::Ticks;
 
 const VERSION: u64 = 1;
@@ -24,6 +27,7 @@ struct Fields {
     spec: Json,
     skew: Json,
     initial: Json,
+    access: Json,
     thread: Json,
     op: Json,
     object: Json,
@@ -117,11 +121,17 @@ fn header(fields: &Fields, spec: Option<&'static Spec>) -> Result<History> {
         ),
         _ => bail!("`tsotrace` must be the format version, {VERSION}"),
     }
-    let spec = match (spec, fields.spec.as_str()) {
+    let mut spec = match (spec, fields.spec.as_str()) {
         (Some(spec), _) => spec,
         (None, Some(name)) => Spec::named(name)?,
         (None, None) => bail!("the header needs a `spec`, such as \"register\""),
     };
+    let Ok(redeclared) = Option::<BTreeMap<String, Access>>::deserialize(&fields.access) else {
+        bail!(r#"`access` must be like {{"enq": "buffered", "deq": "draining"}}"#);
+    };
+    for (name, access) in redeclared.unwrap_or_default() {
+        spec = spec.with_access(&name, access)?;
+    }
     let mut history = History::new(spec, Ticks(number("skew", &fields.skew)?.unwrap_or(0)));
     if !fields.initial.is_null() {
         history.initial =
@@ -197,9 +207,24 @@ pub(crate) fn write(out: &mut impl Write, history: &History) -> io::Result<()> {
     write_ops(out, history, |object| several.then(|| history.object_name(object).into_owned()))
 }
 
+/// Writes a whole history to a file.
+pub(crate) fn save(path: &Path, history: &History) -> Result<()> {
+    let save = || {
+        let mut file = BufWriter::new(File::create(path)?);
+        write(&mut file, history)?;
+        file.flush()
+    };
+    save().map_err(|error| Error::new(format_args!("cannot save: {error}")).in_file(path.display()))
+}
+
 pub(crate) fn write_header(out: &mut impl Write, history: &History) -> io::Result<()> {
     let spec = Json::from(history.spec.name);
     write!(out, r#"{{"tsotrace": {VERSION}, "spec": {spec}, "skew": {}"#, history.skew)?;
+    let redeclared: BTreeMap<_, _> =
+        history.spec.redeclared().map(|method| (method.name, method.access)).collect();
+    if !redeclared.is_empty() {
+        write!(out, r#", "access": {}"#, serde_json::to_string(&redeclared)?)?;
+    }
     if history.initial != history.spec.initial {
         write_values(out, history, "initial", history.initial, true)?;
     }

@@ -1,6 +1,7 @@
 //! What the host says about itself.
 
 use std::fs;
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 use tsotrace_asm::cpuid;
@@ -21,6 +22,12 @@ pub(crate) struct Host {
 }
 
 impl Host {
+    /// This host, examined once: in a guest each `cpuid` is a trip to the hypervisor.
+    pub fn this() -> &'static Self {
+        static HOST: OnceLock<Host> = OnceLock::new();
+        HOST.get_or_init(Self::detect)
+    }
+
     pub fn detect() -> Self {
         let kernel_says = |name: &str| {
             let text = fs::read_to_string(format!("/proc/sys/kernel/{name}"));

@@ -9,11 +9,11 @@ use rayon::prelude::*;
 use super::tally::Judgement;
 use super::{Budget, Tally};
 use crate::check::Condition;
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::history::History;
 use crate::history::recording::{Ending, Origin, Reader, StoredRound};
 use crate::machine::Model;
-use crate::spec::Spec;
+use crate::spec::{Behaviour, Spec};
 use crate::units::Ticks;
 
 pub(crate) struct FileReport {
@@ -43,6 +43,13 @@ pub(crate) fn judge_recording(
     model: Model,
     budget: Budget,
 ) -> Result<FileReport> {
+    if matches!(reader.spec.behaviour, Behaviour::Unknown) {
+        bail!(
+            "the specification `{}` is in the test that made this recording; `tsotrace export` prints \
+             it, and --spec checks it against a built-in one",
+            reader.spec.name
+        );
+    }
     let mut tally = Tally::new(conditions, reader.origin.variables.as_ref().map(|_| model));
     judge_rounds(&mut reader, &mut tally, budget)?;
     let Reader { spec, skew, origin, ending, .. } = reader;

@@ -15,7 +15,8 @@ pub(crate) use file::{FileReport, judge_history, judge_recording};
 pub(crate) use replays::Replays;
 pub(crate) use rig::Rig;
 pub(crate) use tally::{Standing, Tally};
-pub(crate) use trial::{Outcome, Trial, TrialReport};
+pub use trial::Outcome;
+pub(crate) use trial::{Keep, Trial, TrialReport};
 
 use crate::check::{self, Condition, Verdict};
 use crate::history::History;

@@ -37,12 +37,13 @@ impl Judgement {
             Some((_, decision)) => decision.verdict(),
             None => ask(condition, brief).verdict(),
         };
-        let is_anomaly = history.spec.buffers()
-            && verdict(Condition::Lin) == Verdict::Violation
-            && verdict(Condition::Tso) == Verdict::Ok;
+        // A stale store shows that `lin` fails, which mostly saves searching under it.
+        let anomaly = (history.spec.buffers() && verdict(Condition::Tso) == Verdict::Ok)
+            .then(|| staleness(history))
+            .filter(|stale| !stale.is_empty() || verdict(Condition::Lin) == Verdict::Violation);
         Self {
             operations: history.operations(),
-            anomaly: is_anomaly.then(|| staleness(history)),
+            anomaly,
             replayed: trace
                 .as_ref()
                 .zip(model)
@@ -63,8 +64,11 @@ impl Judgement {
 
     /// Whether a tally may want to keep the round.
     pub fn is_notable(&self) -> bool {
-        self.anomaly.is_some()
-            || self.replayed.as_ref().is_some_and(Replayed::is_illegal)
+        self.anomaly.is_some() || self.fails()
+    }
+
+    pub fn fails(&self) -> bool {
+        self.replayed.as_ref().is_some_and(Replayed::is_illegal)
             || self.decisions.iter().any(|(_, decision)| matches!(decision, Decision::Fails(_)))
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tsotrace_asm::{Memory, NamedWords, Word};
 
-use super::{Budget, Outcome, Rig, Trial, TrialReport, judge_recording};
+use super::{Budget, Keep, Outcome, Rig, Trial, TrialReport, judge_recording};
 use crate::check::{Condition, Verdict};
 use crate::harness::{Call, Client, Object, Reply, Seat, Session, Sharing, Subject};
 use crate::history::recording::Reader;
@@ -25,9 +25,16 @@ fn run(subject: &Subject, threads: usize, doubt: Option<&str>, time: Duration) -
     let rig = Rig { cpus, obstacle: None, doubt: doubt.map(String::from) };
     let folder = tempfile::tempdir().unwrap();
     let (path, conditions) = (folder.path().join("run.tsot"), &[Condition::Tso]);
-    let report = Trial { subject, rig: &rig, conditions, time, seed: 1, save: Some(&path) }
-        .run(&mut |_| {})
-        .unwrap();
+    let report = Trial {
+        subject,
+        rig: &rig,
+        conditions,
+        time,
+        seed: 1,
+        save: Some((&path, Keep::Everything)),
+    }
+    .run(&mut |_| {})
+    .unwrap();
     let reader = Reader::new(std::fs::File::open(path).unwrap(), None).unwrap();
     let saved = judge_recording(reader, conditions, Model::Tso, Budget::DEFAULT).unwrap();
     let verdict = |tally: &super::Tally, ending| tally.verdict_on(&tally.standings[0], ending);

@@ -10,8 +10,8 @@ use super::{Budget, Rig, Tally};
 use crate::check::{Condition, Verdict};
 use crate::error::{Error, Result};
 use crate::harness::{Feedback, Observer, Plan, Skew, Stop, Subject, record};
-use crate::history::History;
 use crate::history::recording::{EncodedRound, Ending, Origin, RecordedRound, Writer};
+use crate::history::{History, Op};
 use crate::machine::Model;
 use crate::units::{CpuId, Ticks};
 
@@ -22,11 +22,15 @@ const ROUND_BUDGET: Budget =
 /// With fewer rounds than this in which threads ran at once, a clean result says too little.
 const FEWEST_RACES: u64 = 10;
 
-/// How a run ended.
+/// How a run or an exploration ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Outcome {
+#[non_exhaustive]
+pub enum Outcome {
+    /// The specification explains every result, and it could have turned out otherwise.
     Ok,
+    /// Some result has no explanation, or the code hung or panicked.
     Violation,
+    /// Nothing could have failed, or the search ran out of budget.
     Inconclusive,
 }
 
@@ -48,7 +52,15 @@ pub(crate) struct Trial<'a> {
     pub time: Duration,
     pub seed: u64,
     /// Where to write the recording.
-    pub save: Option<&'a Path>,
+    pub save: Option<(&'a Path, Keep)>,
+}
+
+/// Which rounds go into a recording.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Keep {
+    Everything,
+    /// Those that failed, or that a hang or a panic cut short.
+    Failures,
 }
 
 #[derive(Clone, Debug)]
@@ -126,9 +138,10 @@ impl Trial<'_> {
             variables: variables.as_deref().map(<[_]>::to_vec),
             ..Origin::here(&self.subject.name, self.subject.spec, self.seed, &cpus)
         };
-        let writer = self.save.map(|path| Writer::create(path, &origin())).transpose()?;
+        let writer = self.save.map(|(path, _)| Writer::create(path, &origin())).transpose()?;
         let books = Books { tally: tally(), races: 0, writer, error: None };
-        let judge = Arc::new(Judge { books: Mutex::new(books), saves: self.save.is_some() });
+        let judge =
+            Arc::new(Judge { books: Mutex::new(books), keep: self.save.map(|(_, keep)| keep) });
         let (subject, deadline) = (self.subject.clone(), start + self.time);
         let mut plan = Plan {
             subject,
@@ -170,7 +183,7 @@ impl Trial<'_> {
 
 struct Judge {
     books: Mutex<Books>,
-    saves: bool,
+    keep: Option<Keep>,
 }
 
 struct Books {
@@ -232,7 +245,11 @@ impl Observer for Judge {
         let conditions = self.books().tally.unbroken();
         let judgement = Judgement::of(&round, &conditions, Some(Model::Tso), ROUND_BUDGET);
         let (finds, raced) = (judgement.finds(), raced(&round.history));
-        let encoded = self.saves.then(|| EncodedRound::new(&round));
+        let cut_short = || round.history.ops().any(|(_, op)| op.pending);
+        let saves = self
+            .keep
+            .is_some_and(|keep| keep == Keep::Everything || judgement.fails() || cut_short());
+        let encoded = saves.then(|| EncodedRound::new(&round));
         let books = &mut *self.books();
         books.races += u64::from(raced);
         books.tally.add(judgement, Some(round));
@@ -243,13 +260,14 @@ impl Observer for Judge {
     }
 }
 
-/// Whether some thread began before another had ended.
+/// Whether some thread began its calls before another had ended its own.
 fn raced(history: &History) -> bool {
-    let spans = history
-        .threads
-        .iter()
-        .filter_map(|thread| Some((thread.ops.first()?.inv, thread.ops.last()?.inv)));
-    let mut spans: Vec<_> = spans.collect();
+    let span = |ops: &[Op]| {
+        let mut calls = ops.iter().filter(|op| !op.is_fence());
+        let first = calls.next()?;
+        Some((first.inv, calls.next_back().unwrap_or(first).ret))
+    };
+    let mut spans: Vec<_> = history.threads.iter().filter_map(|thread| span(&thread.ops)).collect();
     spans.sort_unstable();
     spans.windows(2).any(|pair| pair[1].0 < pair[0].1)
 }

@@ -7,6 +7,7 @@ use crate::history::{Op, Value, Values};
 
 pub(crate) const READ: MethodId = MethodId(0);
 pub(crate) const ADD: MethodId = MethodId(1);
+pub(crate) const FETCH_ADD: MethodId = MethodId(2);
 
 pub(crate) static SPEC: Spec = Spec {
     initial: Values::one(Value::ZERO),

@@ -1,5 +1,7 @@
 //! A method's signature.
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::{Result, bail};
 use crate::history::{Literal, Symbols, Values};
 
@@ -13,7 +15,8 @@ impl MethodId {
 }
 
 /// How a method uses its thread's store buffer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub(crate) enum Access {
     /// It sees its thread's newest buffered value, else memory, and writes nothing.
     Reading,
@@ -21,6 +24,16 @@ pub(crate) enum Access {
     Buffered,
     /// It needs an empty buffer, and acts on memory.
     Draining,
+}
+
+impl std::fmt::Display for Access {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Reading => "reading",
+            Self::Buffered => "buffered",
+            Self::Draining => "draining",
+        })
+    }
 }
 
 /// The values that an argument or a result may have.
@@ -50,7 +63,7 @@ impl Type {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Method {
     pub name: &'static str,
     pub access: Access,

@@ -1,11 +1,15 @@
 //! Specifications: abstract libraries on a TSO machine (Burckhardt et al., section 4).
 
 pub(crate) mod counter;
+pub(crate) mod deque;
+mod derived;
+pub(crate) mod handshake;
 mod kv;
 pub(crate) mod lock;
 mod method;
 mod model;
 pub(crate) mod once;
+pub(crate) mod parker;
 pub(crate) mod queue;
 pub(crate) mod register;
 mod seqlock_queue;
@@ -13,8 +17,9 @@ mod sequences;
 pub(crate) mod set;
 pub(crate) mod stack;
 
+pub(crate) use derived::Signature;
 pub(crate) use method::{Access, Method, MethodId, Type};
-pub(crate) use model::{Context, Effect, Model, State, Step};
+pub(crate) use model::{Behaviour, Context, CustomModel, Effect, Model, State, Step};
 
 use crate::error::{Error, Result, bail};
 use crate::history::{Literal, Op, Symbols, Value, Values};
@@ -31,6 +36,10 @@ pub(crate) static ALL: &[&Spec] = &[
     &stack::SPEC,
     &counter::SPEC,
     &set::SPEC,
+    &deque::SPEC,
+    &handshake::WAKEUP,
+    &handshake::HAZARD,
+    &parker::SPEC,
     &register::CAS_REGISTER,
     &kv::SPEC,
     &lock::MUTEX,
@@ -65,7 +74,7 @@ pub(crate) struct Spec {
     /// For a specification that counts: what to start at so that the counts stay right when
     /// this operation is cut from the front of a history.
     pub skip: fn(Values, &Op) -> Values,
-    pub model: fn(Context<'_>) -> Box<dyn Model>,
+    pub behaviour: Behaviour,
 }
 
 impl Spec {
@@ -76,6 +85,15 @@ impl Spec {
         methods: &'static [Method],
         model: fn(Context<'_>) -> Box<dyn Model>,
     ) -> Self {
+        Self::with_behaviour(name, summary, methods, Behaviour::BuiltIn(model))
+    }
+
+    const fn with_behaviour(
+        name: &'static str,
+        summary: &'static str,
+        methods: &'static [Method],
+        behaviour: Behaviour,
+    ) -> Self {
         Self {
             name,
             summary,
@@ -85,7 +103,15 @@ impl Spec {
             initial_parts: &[],
             cell: |_| Value::ZERO,
             skip: |initial, _| initial,
-            model,
+            behaviour,
+        }
+    }
+
+    pub fn model(&self, context: Context<'_>) -> Box<dyn Model> {
+        match self.behaviour {
+            Behaviour::BuiltIn(make) => make(context),
+            Behaviour::Custom(custom) => custom.model(context.symbols),
+            Behaviour::Unknown => Box::new(model::Inert),
         }
     }
 

@@ -50,6 +50,17 @@ impl Step {
         Some(Self { result: result.into(), effect: Effect::Writes(next), more: false })
     }
 
+    /// For a non-deterministic method: the `branch`th of those `branches` that `op` can have taken.
+    pub fn one_of<const N: usize>(
+        branches: [Option<Self>; N],
+        op: &Op,
+        branch: u32,
+    ) -> Option<Self> {
+        let mut open = branches.into_iter().flatten().filter(|step| op.accepts(step.result));
+        let step = open.nth(branch as usize)?;
+        Some(Self { more: open.next().is_some(), ..step })
+    }
+
     /// The state once the step's writes are all in memory.
     pub fn after(&self, before: State) -> State {
         match self.effect {
@@ -87,4 +98,26 @@ pub(crate) struct Context<'a> {
     /// If given, no other operations will be stepped, so states that none of them can tell apart
     /// may be merged.
     pub only: Option<&'a mut dyn Iterator<Item = &'a Op>>,
+}
+
+/// Where a specification's model comes from.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Behaviour {
+    BuiltIn(fn(Context<'_>) -> Box<dyn Model>),
+    Custom(&'static dyn CustomModel),
+    /// It is in the user's test, and all there is here is a recording, to print but not to check.
+    Unknown,
+}
+
+pub(crate) trait CustomModel: Sync + std::fmt::Debug {
+    fn model(&'static self, symbols: &Symbols) -> Box<dyn Model>;
+}
+
+/// The model of [`Behaviour::Unknown`], which can explain nothing.
+pub(super) struct Inert;
+
+impl Model for Inert {
+    fn step(&mut self, _: State, _: &Op, _: u32) -> Option<Step> {
+        None
+    }
 }

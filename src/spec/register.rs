@@ -90,4 +90,11 @@ impl Model for Register {
             _ => Step::reads(false),
         }
     }
+
+    fn flush(&mut self, memory: State, op: &Op) -> State {
+        match op.method {
+            WRITE => op.args.into(),
+            _ => self.step(memory, op, 0).map_or(memory, |step| step.after(memory)),
+        }
+    }
 }

@@ -7,6 +7,7 @@ use crate::history::{Op, Values};
 
 pub(crate) const CONTAINS: MethodId = MethodId(0);
 pub(crate) const ADD: MethodId = MethodId(1);
+pub(crate) const REMOVE: MethodId = MethodId(2);
 
 pub(crate) static SPEC: Spec = Spec {
     family: Family::Map,

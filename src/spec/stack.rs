@@ -8,6 +8,7 @@ use super::{Method, MethodId, Model, Spec, State, Step};
 use crate::history::{Op, Value, Values};
 
 pub(crate) const PUSH: MethodId = MethodId(0);
+pub(crate) const POP: MethodId = MethodId(1);
 
 pub(crate) static SPEC: Spec = Spec::new(
     "stack",

@@ -1,6 +1,7 @@
 //! The built-in subjects: each algorithm, joined to its specification and its client.
 
 pub(crate) mod dcl;
+pub(crate) mod field;
 pub(crate) mod lock;
 mod publish;
 mod queue;
@@ -20,6 +21,7 @@ pub(crate) fn all() -> Vec<Subject> {
         lock::subjects(),
         dcl::subjects(),
         queue::subjects(),
+        field::subjects(),
         stress::subjects(),
         publish::subjects(),
     ]

@@ -80,6 +80,19 @@ pub fn skip_loudly(reason: &str) {
     writeln!(std::io::stderr(), "SKIPPED {test}: {reason}").unwrap();
 }
 
+/// Why this host could show no anomaly, by a run's own control, or `None` if it can. Take a turn
+/// first.
+pub fn why_host_is_unfit() -> Option<String> {
+    let result = tsotrace(["run", "seqlock", "--json", "--time", "20ms"]).json().remove(0);
+    result["reason"].as_str().filter(|reason| blames_the_host(reason)).map(String::from)
+}
+
+pub fn blames_the_host(reason: &str) -> bool {
+    ["only one CPU", "no store buffering", "invariant", "clocks disagree"]
+        .iter()
+        .any(|cause| reason.contains(cause))
+}
+
 /// The folder of public test files that the conformance tests read.
 pub fn corpora() -> PathBuf {
     std::env::var_os("TSOTRACE_CORPORA").expect("set TSOTRACE_CORPORA to the corpora folder").into()

@@ -7,7 +7,7 @@ mod subjects;
 
 use serde_json::Value;
 
-use common::{skip_loudly, tsotrace};
+use common::{blames_the_host, skip_loudly, tsotrace};
 
 /// Runs one subject and returns its JSON. Returns `None`, loudly, only if the run's own control
 /// found that this host cannot show store buffering.
@@ -19,8 +19,7 @@ fn run(subject: &str, args: &[&str]) -> Option<Value> {
         .position(|verdict| result["verdict"] == *verdict);
     assert_eq!(status, Some(output.status as usize));
     let reason = result["reason"].as_str().unwrap_or_default();
-    let unfit = ["only one CPU", "no store buffering", "invariant", "clocks disagree"];
-    if result["verdict"] == "inconclusive" && unfit.iter().any(|cause| reason.contains(cause)) {
+    if result["verdict"] == "inconclusive" && blames_the_host(reason) {
         skip_loudly(reason);
         return None;
     }

@@ -92,3 +92,17 @@ fn the_main_job_prints_a_table_and_explains_an_anomaly() {
         stdout.lines().skip(2).take(5).filter_map(|row| row.split(' ').next()).collect();
     assert_eq!(rows, ["subject", "seqlock", "spinlock", "ticket-lock", "dcl"]);
 }
+
+#[test]
+fn a_violation_is_a_junit_failure_with_its_witness() {
+    let _turn = hardware_turn();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let args = ["--time", "60s", "--junit", file.path().to_str().unwrap()];
+    if run("seqlock-no-recheck", &args).is_some() {
+        let xml = std::fs::read_to_string(file).unwrap();
+        assert!(
+            xml.contains(r#"tests="1" failures="1""#) && xml.contains("&lt;- impossible"),
+            "{xml}"
+        );
+    }
+}

@@ -112,3 +112,36 @@ fn list_names_subjects_and_specifications() {
     assert!(specs.iter().any(|line| line["spec"] == "queue" && line["operations"][1] == "deq"));
     assert_eq!(tsotrace(["list"]).stdout.lines().count(), subjects.len() + 1);
 }
+
+#[test]
+fn completions_and_the_manual_cover_the_commands() {
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(tsotrace(["completions", shell]).stdout.contains("ticket-lock"), "{shell}");
+    }
+    let page = tsotrace(["man"]).stdout;
+    for part in [".TH tsotrace 1", "TSOTRACE RUN", "TSOTRACE BENCH FENCES", r"\-\-suggest\-fences"]
+    {
+        assert!(page.contains(part), "{part}");
+    }
+}
+
+#[test]
+fn litmus_writes_junit_with_a_case_for_each_file_good_or_bad() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("junit.xml");
+    let output = tsotrace([
+        "litmus",
+        "--model-only",
+        "SB",
+        "absent.litmus",
+        "--junit",
+        path.to_str().unwrap(),
+    ]);
+    let xml = fs::read_to_string(path).unwrap();
+    assert_eq!(output.status, 2);
+    assert!(
+        xml.contains(r#"tests="2" failures="0" errors="1""#) && xml.contains("absent.litmus"),
+        "{xml}"
+    );
+    tsotrace(["litmus", "SB", "--junit", "/dev/null/junit.xml"]).assert_refused(&["--junit"]);
+}

@@ -1,1 +1,48 @@
-//! Files from each released format version still open, whole.
+//! A file of each released format version still opens, whole.
+
+use serde_json::json;
+
+use crate::check;
+use crate::common::{tsotrace, tsotrace_with_input};
+
+const RECORDING_V1: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/seqlock-v1.tsot");
+
+#[test]
+fn a_version_1_recording_opens() {
+    let result = &tsotrace(["check", "--json", "--condition", "tso,lin", RECORDING_V1]).json()[0];
+    assert_eq!(result["verdicts"], json!({"tso": "ok", "lin": "violation"}));
+    let counts =
+        ["operations", "rounds", "anomalies", "skew"].map(|field| result[field].as_u64().unwrap());
+    assert_eq!(counts, [768, 3, 2, 579]);
+    let origin = &result["origin"];
+    assert_eq!(
+        (&origin["seed"], &origin["cpus"], &origin["host"]["name"]),
+        (&json!(1), &json!([0, 1]), &json!("sample"))
+    );
+
+    let lines = tsotrace(["export", RECORDING_V1]).json();
+    let first = json!({"thread": 1, "op": "read", "object": "r0.x", "result": [0, 0], "inv": 11315742304809_u64, "ret": 11315742305321_u64});
+    assert_eq!((lines.len(), &lines[1]), (818, &first));
+}
+
+#[test]
+fn a_damaged_recording_is_refused_with_the_place() {
+    let mut bytes = std::fs::read(RECORDING_V1).unwrap();
+    check(&bytes[..4000], &[]).assert_refused(&["truncated", "byte 4000"]);
+    tsotrace_with_input(["export", "-"], &bytes[..4000]).assert_refused(&["byte 4000"]);
+    bytes[4000] ^= 1;
+    check(&bytes, &[]).assert_refused(&["corrupted from byte", "checksum"]);
+}
+
+#[test]
+fn a_version_1_text_history_with_every_key_comes_back_unchanged() {
+    const TEXT_V1: &str = r#"{"tsotrace": 1, "spec": "counter", "skew": 2, "access": {"add":"buffered"}, "initial": [5]}
+{"thread": 0, "op": "add", "object": "a", "args": [-1], "inv": 1, "ret": 2, "drained": 30}
+{"thread": 7, "op": "read", "object": "a", "result": 5, "inv": 10, "ret": 11}
+{"thread": 7, "op": "fence", "inv": 12, "ret": 13}
+{"thread": 7, "op": "fetch_add", "object": "b", "args": [1], "inv": 14}
+"#;
+    assert_eq!(tsotrace_with_input(["export", "-"], TEXT_V1.as_bytes()).stdout, TEXT_V1);
+    let result = &check(TEXT_V1, &["--json", "--condition", "tso,lin"]).json()[0];
+    assert_eq!(result["verdicts"], json!({"tso": "ok", "lin": "violation"}));
+}

@@ -5,15 +5,14 @@ use std::collections::HashMap;
 use serde_json::Value;
 
 use crate::check_axe;
-use crate::common::{hardware_turn, skip_loudly, tsotrace};
+use crate::common::{blames_the_host, hardware_turn, skip_loudly, tsotrace};
 
 /// `None`, loudly, only if the run's own control found this host unfit.
 fn run(subject: &str, args: &[&str]) -> Option<Value> {
     let output = tsotrace([&["run", subject, "--accesses", "--json"], args].concat());
     let result = output.json().pop().unwrap_or_else(|| panic!("{output:?}"));
     let reason = result["reason"].as_str().unwrap_or_default();
-    let unfit = ["only one CPU", "no store buffering", "invariant", "clocks disagree"];
-    if result["verdict"] == "inconclusive" && unfit.iter().any(|cause| reason.contains(cause)) {
+    if result["verdict"] == "inconclusive" && blames_the_host(reason) {
         skip_loudly(reason);
         return None;
     }

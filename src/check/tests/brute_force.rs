@@ -26,7 +26,7 @@ struct Brute<'h> {
 
 pub(super) fn holds(history: &History, condition: Condition) -> bool {
     let ops = history.ops().filter(|(_, op)| condition == Condition::Tso || !op.is_fence());
-    let model = (history.spec.model)(Context { symbols: &history.symbols, only: None });
+    let model = history.spec.model(Context { symbols: &history.symbols, only: None });
     Brute { history, condition, ops: ops.map(|(id, _)| id).collect(), model, seen: HashSet::new() }
         .search(Config::default())
 }

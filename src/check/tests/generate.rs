@@ -52,7 +52,7 @@ pub(super) fn generate(spec: &'static Spec, shape: Shape, rng: &mut Rng) -> Hist
         ops.push(op);
     }
     order.sort_unstable();
-    let mut model = (spec.model)(Context { symbols: &history.symbols, only: None });
+    let mut model = spec.model(Context { symbols: &history.symbols, only: None });
     let start = model.start(history.initial);
     let mut memory = HashMap::new();
     for (_, thread, index) in order {
@@ -68,7 +68,9 @@ pub(super) fn generate(spec: &'static Spec, shape: Shape, rng: &mut Rng) -> Hist
         let step = [(seen, branch), (seen, 0), (start, 0)]
             .into_iter()
             .find_map(|(state, branch)| model.step(state, op, branch));
-        op.result = step.map_or(Values::NONE, |step| step.result);
+        let unblocked =
+            if spec.method(op.method).result.is_empty() { Values::NONE } else { true.into() };
+        op.result = step.map_or(unblocked, |step| step.result);
         *state = step.map_or(*state, |step| step.after(*state));
     }
     for last in history.threads.iter_mut().filter_map(|thread| thread.ops.last_mut()) {

@@ -85,6 +85,27 @@ fn every_specification_agrees_under_every_condition() {
 }
 
 #[test]
+fn specifications_with_redeclared_methods_agree() {
+    use spec::Access::{Buffered, Draining};
+    let specs = [
+        ("queue", "enq", Buffered),
+        ("queue", "deq", Buffered),
+        ("register", "cas", Buffered),
+        ("register", "read", Draining),
+        ("spinlock", "acquire", Buffered),
+        ("dcl", "get_or_init", Draining),
+        ("kv", "append", Buffered),
+        ("set", "add", Buffered),
+    ];
+    let specs = specs.map(|(spec, method, access)| {
+        Spec::named(spec).unwrap().with_access(method, access).unwrap()
+    });
+    compare(&specs, &Condition::ALL, 1500, Shape::any, |history, condition| {
+        Some(decide(&parse(&text(history)), condition, &Unlimited) == Decision::Holds)
+    });
+}
+
+#[test]
 fn the_search_agrees_without_the_shortcuts() {
     compare(spec::ALL, &Condition::ALL, 1500, Shape::any, |history, condition| {
         all_parts(history, condition, |part| Some(search::decide(part, UNBOUNDED, &Unlimited)))

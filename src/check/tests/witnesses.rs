@@ -7,7 +7,7 @@ use super::{Unlimited, brute_force, parse, text};
 use crate::check::{Action, Condition, Witness, staleness, verify};
 use crate::history::History;
 use crate::report::explanation;
-use crate::spec;
+use crate::spec::{self, Spec};
 use crate::units::Ticks;
 
 /// Lines of `thread op args result`, each ten ticks after the last. `-` leaves a part out.
@@ -142,6 +142,28 @@ fn an_anomaly_names_the_buffered_store_and_the_replayer_refuses_other_orders() {
         &[flush, write, read],
     ] {
         assert!(!verify::explains(&witness.history, wrong), "{wrong:?}");
+    }
+}
+
+#[test]
+fn a_stale_store_is_proof_that_lin_fails() {
+    for spec in ["register", "seqlock", "spinlock", "ticket-lock", "dcl"]
+        .map(|name| Spec::named(name).unwrap())
+    {
+        let mut stale = 0;
+        for seed in 0..60_000 {
+            let rng = &mut Rng::with_seed(seed);
+            let history = generate(spec, Shape::any(rng), rng);
+            if !staleness(&history).is_empty() && brute_force::holds(&history, Condition::Tso) {
+                assert!(
+                    !brute_force::holds(&history, Condition::Lin),
+                    "seed {seed}:\n{}",
+                    text(&history)
+                );
+                stale += 1;
+            }
+        }
+        assert!(stale >= 5, "{}: {stale}", spec.name);
     }
 }
 

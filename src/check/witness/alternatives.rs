@@ -16,7 +16,7 @@ pub(super) fn alternatives(
     /// The search meets the culprit in most of its possible states long before it has failed.
     const DEAD_ENDS: u64 = 20_000;
     let (history, _) = excerpt.repaired(Some(MARK)).build();
-    let model = (history.spec.model)(Context { symbols: &history.symbols, only: None });
+    let model = history.spec.model(Context { symbols: &history.symbols, only: None });
     let mut spy = Spy { model, results: Vec::new() };
     search::find_run(
         &Part::whole(&history, oracle.condition),

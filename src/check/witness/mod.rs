@@ -54,7 +54,7 @@ impl Witness {
 }
 
 pub(super) fn tso_run(history: &History, resources: &dyn Resources) -> Option<Vec<Action>> {
-    let mut model = (history.spec.model)(Context { symbols: &history.symbols, only: None });
+    let mut model = history.spec.model(Context { symbols: &history.symbols, only: None });
     search::find_run(&Part::whole(history, Condition::Tso), &mut *model, u64::MAX, resources)
 }
 

@@ -63,7 +63,7 @@ fn sources(excerpt: &Excerpt<'_>) -> Vec<OpId> {
         before.iter().rev().chain(&after).find(|item| test(&item.op)).map(|item| item.id)
     };
 
-    let mut model = (whole.spec.model)(Context { symbols: &whole.symbols, only: None });
+    let mut model = whole.spec.model(Context { symbols: &whole.symbols, only: None });
     let start = model.start(excerpt.initial);
     let mut would_follow = |op: Option<&Op>| {
         let step =

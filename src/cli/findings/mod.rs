@@ -2,8 +2,8 @@
 
 pub(super) mod replays;
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::fs;
+use std::io;
 use std::path::Path;
 use std::time::Duration;
 
@@ -119,12 +119,7 @@ pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
 /// Writes `folder/STEM.CONDITION.witness.jsonl`, and returns its path.
 pub(super) fn save_witness(folder: &Path, stem: &str, witness: &Witness) -> Result<String> {
     let path = folder.join(format!("{stem}.{}.witness.jsonl", witness.condition));
-    let write = || {
-        let mut file = BufWriter::new(File::create(&path)?);
-        jsonl::write(&mut file, &witness.history)?;
-        file.flush()
-    };
-    write().map_err(|error| cannot_save(&path, &error))?;
+    jsonl::save(&path, &witness.history)?;
     Ok(path.display().to_string())
 }
 

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::{Findings, text};
 use crate::cli::output::seconds;
+use crate::host::Host;
 use crate::litmus::{Class, Model, Observation, Report, Site, Suggestion, Test};
 use crate::units::CpuId;
 
@@ -46,6 +47,7 @@ struct Hardware {
     cut_off: u64,
     seconds: f64,
     found_after: Option<f64>,
+    host: &'static Host,
     cpus: Vec<CpuId>,
     tuning: String,
 }
@@ -115,6 +117,7 @@ impl Results {
             // Never 0, since scripts divide by it.
             seconds: seconds(run.time).max(0.001),
             found_after: run.found_after.map(seconds),
+            host: Host::this(),
             cpus: run.cpus.clone(),
             tuning: run.tuning.text(test),
         });

@@ -11,6 +11,7 @@ use std::time::Duration;
 use clap::ValueEnum;
 use paths::Origin;
 
+use super::junit::{Case, Junit};
 use super::{Status, options, output};
 use crate::error::{Result, bail};
 use crate::litmus::{
@@ -54,6 +55,8 @@ pub(super) struct Args {
     /// How to print the results
     #[arg(long, value_enum, ignore_case = true, default_value = "text")]
     format: Format,
+    #[command(flatten)]
+    junit: Junit,
     /// Print one JSON object for each test
     #[arg(long, conflicts_with = "format")]
     json: bool,
@@ -102,12 +105,15 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     }
     let format = if args.json { Format::Json } else { args.format };
     args.check(format)?;
+    args.junit.prepare()?;
     let on_hardware = !args.model_only && format != Format::Herd7;
     let cpus = on_hardware.then(|| args.cpus.choose()).transpose()?;
     let origins = paths::expand(&args.paths);
     let progress = output::progress(origins.len() as u64).with_prefix("litmus");
     let mut summary = text::Summary::default();
+    let mut cases = Vec::new();
     for origin in origins {
+        let name = origin.as_ref().map_or_else(|_| "input".to_owned(), Origin::to_string);
         let findings = origin.and_then(|origin| {
             progress.set_message(crate::report::printable(&origin.to_string()).into_owned());
             args.study(&origin, cpus.as_deref()).map_err(|error| error.in_file(origin))
@@ -120,12 +126,18 @@ pub(super) fn run(args: &Args) -> Result<Status> {
             }
         })?;
         summary.add(findings.as_ref().ok());
+        if args.junit.is_wanted() {
+            cases.push(
+                findings.map_or_else(|error| Case::error(&name, &error), |found| found.case()),
+            );
+        }
         progress.inc(1);
     }
     drop(progress);
     if format == Format::Text && summary.tests() > 1 {
         output::print(&summary)?;
     }
+    args.junit.write("litmus", &cases)?;
     Ok(summary.status())
 }
 
@@ -202,6 +214,21 @@ impl Findings {
         let fenced = self.fenced.as_ref().map(|report| report.verdict);
         let graver = fenced.filter(|&fenced| status(fenced) > status(self.report.verdict));
         graver.unwrap_or(self.report.verdict)
+    }
+
+    fn case(&self) -> Case {
+        let (verdict, note) = (self.verdict(), text::note(&self.report));
+        Case {
+            name: self.origin.clone(),
+            status: if matches!(verdict, Verdict::Skipped { .. }) {
+                Status::Inconclusive
+            } else {
+                status(verdict)
+            },
+            time: self.time,
+            message: note.unwrap_or_else(|| text::word(verdict).to_owned()),
+            detail: text::Page(self).to_string(),
+        }
     }
 
     /// Whether the hardware showed the state without the fences, and never with them.

@@ -48,6 +48,9 @@ fn entries<'a>(input: &mut &'a str, place: &mut Place<'_>) -> Result<Vec<Entry<'
         bail!("the file holds only comments");
     }
     let mut close = [("[", "]"), ("(", ")")].into_iter().find(|(open, _)| edn::eat(input, open));
+    if input.trim_start().strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with('"')) {
+        bail!("this is a JSON array; write one JSON object a line, with no brackets around them");
+    }
     let mut entries = Vec::new();
     loop {
         edn::skip_discarded(input, 0)?;

@@ -11,11 +11,12 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use reader::{Reader, StoredRound};
 pub(crate) use round::{EncodedRound, RecordedRound};
-pub(crate) use writer::Writer;
+pub(crate) use writer::{Writer, partial_path};
 
+use crate::error::Result;
 use crate::host::{Host, TickRate};
 use crate::replay::Variable;
-use crate::spec::Spec;
+use crate::spec::{Behaviour, Signature, Spec};
 use crate::units::CpuId;
 
 /// The line ending and the control character show up damage by a text-mode transfer.
@@ -36,7 +37,7 @@ pub(crate) struct Origin {
     pub subject: String,
     pub spec: String,
     /// Rounds refer to a method by its place in this list.
-    pub methods: Vec<String>,
+    pub methods: Vec<Signature>,
     pub seed: u64,
     /// In the order of the threads.
     pub cpus: Vec<CpuId>,
@@ -48,13 +49,23 @@ pub(crate) struct Origin {
 }
 
 impl Origin {
+    /// The specification that the run was held to.
+    fn specification(&self) -> Result<&'static Spec> {
+        if Spec::is_custom_name(&self.spec) {
+            return Spec::custom(&self.spec, &self.methods, Behaviour::Unknown);
+        }
+        self.methods.iter().try_fold(Spec::named(&self.spec)?, |spec, method| {
+            spec.with_access(&method.name, method.access)
+        })
+    }
+
     /// A recording about to be made on this host.
     pub fn here(subject: &str, spec: &Spec, seed: u64, cpus: &[CpuId]) -> Self {
         Self {
             tsotrace: env!("CARGO_PKG_VERSION").to_owned(),
             subject: subject.to_owned(),
             spec: spec.name.to_owned(),
-            methods: spec.methods.iter().map(|method| method.name.to_owned()).collect(),
+            methods: spec.methods.iter().map(Signature::of).collect(),
             seed,
             cpus: cpus.to_vec(),
             host: Host::detect(),

@@ -10,7 +10,7 @@ use super::{EncodedRound, Ending, MAGIC, Origin, RecordedRound, VERSION};
 use crate::error::{Error, Result, bail};
 use crate::history::History;
 use crate::replay::Variable;
-use crate::spec::{MethodId, Spec};
+use crate::spec::{Method, MethodId, Signature, Spec};
 use crate::units::Ticks;
 
 pub(crate) struct Reader<'r> {
@@ -64,15 +64,12 @@ impl<'r> Reader<'r> {
         let skew =
             expect(&mut blocks, Kind::Skew, |bytes| bytes.try_into().ok().map(u64::from_le_bytes))?;
         let origin: Origin = expect(&mut blocks, Kind::Origin, json)?;
-        let spec = spec.map_or_else(|| Spec::named(&origin.spec), Ok)?;
-        let recorded = Spec::named(&origin.spec).ok();
+        let spec = spec.map_or_else(|| origin.specification(), Ok)?;
         // The bytes do not say how many values an operation has, so the shapes must agree.
-        let translate = |name: &String| {
-            let shape = |spec: &Spec| {
-                let method = spec.method(spec.method_named(name).ok()?);
-                Some((method.args.len(), method.result.len()))
-            };
-            spec.method_named(name).ok().filter(|_| shape(spec) == shape(recorded.unwrap_or(spec)))
+        let translate = |Signature { name, args, results, .. }: &Signature| {
+            let fits =
+                |method: &Method| (method.args.len(), method.result.len()) == (*args, *results);
+            spec.method_named(name).ok().filter(|&id| fits(spec.method(id)))
         };
         let methods = origin.methods.iter().map(translate).collect();
         let variables = origin.variables.as_deref().map(Arc::from);

@@ -139,7 +139,7 @@ fn take_op(
     Some(op)
 }
 
-#[inline]
+#[inline(always)]
 fn take_values(bytes: &mut &[u8], history: &History, types: &[Type]) -> Option<Values> {
     let mut values = Values::NONE;
     for value in &mut values.0[..types.len()] {

@@ -20,11 +20,10 @@ pub(crate) struct Writer {
 
 impl Writer {
     pub fn create(path: &Path, origin: &Origin) -> Result<Self> {
-        let mut partial = path.as_os_str().to_owned();
-        partial.push(format!(".{}.partial", std::process::id()));
+        let partial = partial_path(path, std::process::id());
         let start = || {
             let file = BufWriter::with_capacity(1 << 18, File::create(&partial)?);
-            let mut writer = Self { file, path: path.into(), partial: partial.into(), blocks: 1 };
+            let mut writer = Self { file, path: path.into(), partial, blocks: 1 };
             writer.preamble(Ticks::NEVER)?;
             writer.block(Kind::Origin, &serde_json::to_vec(origin)?)?;
             Ok(writer)
@@ -65,6 +64,13 @@ impl Drop for Writer {
         // After `finish` there is no such file.
         let _ = fs::remove_file(&self.partial);
     }
+}
+
+/// Where the given process writes the recording that is to end up at `path`.
+pub(crate) fn partial_path(path: &Path, process: u32) -> PathBuf {
+    let mut partial = path.as_os_str().to_owned();
+    partial.push(format!(".{process}.partial"));
+    partial.into()
 }
 
 fn cannot_save(path: &Path, error: &io::Error) -> Error {

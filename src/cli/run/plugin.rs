@@ -1,0 +1,106 @@
+//! `tsotrace run --plugin`.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use super::supervisor::{Answer, Death, Task};
+use super::{Args, Finished, Status, present, run_subjects};
+use crate::cli::findings::{self, WITNESS_BUDGET};
+use crate::cli::junit::Case;
+use crate::cli::output;
+use crate::error::{Error, Result};
+use crate::history::recording::{Ending, partial_path};
+use crate::judge::{Rig, Tally, TrialReport};
+use crate::plugin;
+use crate::units::Ticks;
+
+/// What a child may take beyond its run and its witnesses: loading, the control, measuring skew.
+const SLACK: Duration = Duration::from_secs(5);
+
+/// A child's side.
+pub(super) fn serve(args: &Args, library: &Path, task: Task) -> Result<Status> {
+    let serve = || {
+        let subjects = plugin::load(library)?.into_iter();
+        Ok(match task {
+            Task::List => {
+                Answer::Subjects(subjects.map(|s| (s.name.into(), s.spec.name.into())).collect())
+            }
+            Task::Run { subject, seed } => Answer::Ran(run_subjects(
+                args,
+                subjects.filter(|offered| offered.name == subject).map(Ok),
+                seed,
+            )?),
+        })
+    };
+    serve().unwrap_or_else(|error: Error| Answer::Refused(error.to_string())).send()?;
+    Ok(Status::Ok)
+}
+
+pub(super) fn supervise(args: &Args, library: &Path, seed: u64) -> Result<Vec<Case>> {
+    let refuse = |cause: String| Error::new(cause).in_file(library.display());
+    let offered = match Task::List.delegate(SLACK)? {
+        Ok(Answer::Subjects(subjects)) => subjects,
+        Ok(other) => return Err(other.into_error()),
+        Err(Death { how, .. }) => {
+            return Err(refuse(format!("while it was being loaded, the plugin {how}")));
+        }
+    };
+    let find = |name: &String| {
+        offered.iter().find(|(offer, _)| offer == name).ok_or_else(|| {
+            let names: Vec<_> = offered.iter().map(|(name, _)| name.as_str()).collect();
+            refuse(format!("the plugin has no subject `{name}`; it offers {}", names.join(", ")))
+        })
+    };
+    let chosen = match &args.subjects[..] {
+        [] => offered.iter().collect(),
+        names => names.iter().map(find).collect::<Result<Vec<_>>>()?,
+    };
+    let rig = args.placement.rig()?;
+    args.save.as_deref().map(findings::prepare_folder).transpose()?;
+    let patience = args.time + SLACK + WITNESS_BUDGET.time * args.conditions.chosen().len() as u32;
+    let mut cases = Vec::new();
+    for (place, (name, spec)) in chosen.into_iter().enumerate() {
+        if place > 0 && !args.json {
+            output::print("")?;
+        }
+        let start = Instant::now();
+        match (Task::Run { subject: name.clone(), seed }).delegate(patience)? {
+            Ok(Answer::Ran(ran)) => cases.extend(ran),
+            Ok(other) => return Err(other.into_error()),
+            Err(death) => {
+                let finished = obituary(args, &rig, [name, spec], &death, start.elapsed());
+                cases.push(present::one(args, &finished, seed)?);
+                present::all(args, &[finished], &rig, seed)?;
+            }
+        }
+    }
+    Ok(cases)
+}
+
+/// The result for a subject whose process died, taking its counts and its recording with it.
+fn obituary(
+    args: &Args,
+    rig: &Rig,
+    [name, spec]: [&String; 2],
+    death: &Death,
+    elapsed: Duration,
+) -> Finished {
+    if let Some(recording) = args.recording_of(name) {
+        let _ = std::fs::remove_file(partial_path(&recording, death.process));
+    }
+    let report = TrialReport {
+        tally: Tally::new(&args.conditions.chosen(), None),
+        ending: Ending { failure: Some(format!("the plugin {}", death.how)), doubt: None },
+        cpus: rig.cpus.clone(),
+        skew: Ticks::ZERO,
+        elapsed,
+        recorded: false,
+    };
+    Finished {
+        subject: name.clone(),
+        spec: spec.clone(),
+        report,
+        witnesses: Vec::new(),
+        saved: Vec::new(),
+    }
+}

@@ -1,0 +1,1 @@
+//! Long runs over many subjects, seeds and placements.
