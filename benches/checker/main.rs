@@ -35,19 +35,25 @@ fn main() {
     }
 
     println!("\ntso, simulated  threads  seconds  M ops/s");
-    let seconds = [(2, 1), (4, 1), (8, 1), (16, 1), (2, 10)].map(|(threads, millions)| {
-        let history = read(&json_lines(&simulate(threads, millions * 1_000_000, true)));
-        let (verdict, seconds) = fastest(|| history.check(Condition::Tso));
-        assert_eq!(verdict, Verdict::Ok);
-        println!(
-            "{millions:>2} million ops  {threads:>7}  {seconds:>7.3}  {:>7.1}",
-            millions as f64 / seconds
-        );
-        seconds
-    });
+    let simulated = |threads, count| read(&json_lines(&simulate(threads, count, true)));
+    let check = |history: &History| assert_eq!(history.check(Condition::Tso), Verdict::Ok);
+    for threads in [2, 4, 8, 16] {
+        let history = simulated(threads, 1_000_000);
+        let ((), seconds) = fastest(|| check(&history));
+        println!("1 million ops   {threads:>7}  {seconds:>7.3}  {:>7.1}", 1.0 / seconds);
+    }
+
+    // Ten short checks in a row last as long as the long one, so both meet the same noise.
+    let (short, long) = (simulated(2, 1_000_000), simulated(2, 10_000_000));
+    let pair = || {
+        let ((), ten_short) = timed(|| (0..10).for_each(|_| check(&short)));
+        10.0 * timed(|| check(&long)).1 / ten_short
+    };
+    let mut ratios = [(); 5].map(|()| pair());
+    ratios.sort_by(f64::total_cmp);
+    let [least, _, median, _, most] = ratios;
     println!(
-        "ten times the history takes {:.1}x the time (target: at most 12x)",
-        seconds[4] / seconds[0]
+        "\n10 million ops take {median:.1}x the time of 1 million, from {least:.1} to {most:.1} (target: at most 12x)"
     );
 }
 
@@ -55,13 +61,14 @@ fn read(text: &str) -> History {
     History::read(text.as_bytes(), None).unwrap()
 }
 
+fn timed<T>(work: impl Fn() -> T) -> (T, f64) {
+    let start = Instant::now();
+    (work(), start.elapsed().as_secs_f64())
+}
+
 /// The least time of three runs.
 fn fastest<T>(work: impl Fn() -> T) -> (T, f64) {
-    let timed = || {
-        let start = Instant::now();
-        (work(), start.elapsed().as_secs_f64())
-    };
-    (0..3).map(|_| timed()).min_by(|a, b| a.1.total_cmp(&b.1)).unwrap()
+    (0..3).map(|_| timed(&work)).min_by(|a, b| a.1.total_cmp(&b.1)).unwrap()
 }
 
 /// Each file of a folder as JSON Lines, so that both checkers start from the same operations.

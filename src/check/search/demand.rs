@@ -60,7 +60,13 @@ impl Demand {
             let used = |writes| {
                 move |value| Use { value, cell: event.cell, writes, lane, event: index as u32 }
             };
-            all.extend(value_read(event.op).map(used(false)));
+            if let Some(read) = value_read(event.op).map(used(false)) {
+                // Of a lane's reads of one value, only the last counts.
+                all.pop_if(|last: &mut Use| {
+                    (last.value, last.cell, last.lane) == (read.value, read.cell, lane)
+                });
+                all.push(read);
+            }
             writes.extend(value_written(event.op).map(used(true)));
             plain &= event.op.method != CAS;
         }
