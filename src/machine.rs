@@ -112,6 +112,7 @@ impl<V: Copy> Machine<V> {
     }
 
     /// The locations to which the thread's buffer may flush a store now.
+    #[cfg(test)]
     pub fn flushable(&self, thread: ThreadId) -> impl Iterator<Item = Location> {
         let buffer = self.buffer(thread);
         let reach = if self.model == Model::Pso { buffer.len() } else { 1 };

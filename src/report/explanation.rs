@@ -94,7 +94,7 @@ fn buffered_store(Witness { history, tso_run, culprit, .. }: &Witness) -> Option
     ))
 }
 
-fn action(history: &History, action: Action) -> String {
+pub(crate) fn action(history: &History, action: Action) -> String {
     match action {
         Action::Step { op, .. } => {
             format!("{} {}", thread_name(history, op), call(history, &history[op]))

@@ -5,7 +5,7 @@ mod staleness;
 mod text;
 mod timeline;
 
-pub(crate) use explanation::{explanation, witness};
+pub(crate) use explanation::{action, explanation, witness};
 pub(crate) use staleness::{staleness, staleness_buckets};
 pub(crate) use text::{grouped, printable, wrapped};
-pub(crate) use timeline::{call, values};
+pub(crate) use timeline::{call, flushed_after, thread_name, values};

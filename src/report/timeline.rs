@@ -10,7 +10,7 @@ use crate::units::Ticks;
 const MOST_ROWS: usize = 24;
 const MOST_COLUMNS: usize = 48;
 
-pub(super) fn thread_name(history: &History, id: OpId) -> String {
+pub(crate) fn thread_name(history: &History, id: OpId) -> String {
     format!("T{}", history.threads[id.thread.index()].label)
 }
 
@@ -83,7 +83,7 @@ pub(super) fn timeline(witness: &Witness) -> String {
 }
 
 /// The last invocation that the operation's flush has to follow, if it has one.
-fn flushed_after(witness: &Witness, id: OpId) -> Option<Ticks> {
+pub(crate) fn flushed_after(witness: &Witness, id: OpId) -> Option<Ticks> {
     let run = witness.tso_run.as_ref()?;
     let before = &run[..run.iter().position(|&action| action == Action::Flush { op: id })?];
     before
