@@ -73,6 +73,8 @@ pub(crate) struct TrialReport {
     pub elapsed: Duration,
     /// Whether the host was fit to start on.
     pub recorded: bool,
+    /// Whether the clocks or the pinning failed, so that the stamps are worthless.
+    pub voided: bool,
 }
 
 impl TrialReport {
@@ -125,6 +127,7 @@ impl Trial<'_> {
                 skew: Ticks::ZERO,
                 elapsed: start.elapsed(),
                 recorded: false,
+                voided: self.rig.obstacle.is_none(),
             }
         };
         if self.rig.obstacle.is_some() {
@@ -153,6 +156,7 @@ impl Trial<'_> {
             variables,
         };
         let mut ending = judge.record(&mut plan, progress)?;
+        let voided = ending.doubt.is_some();
 
         let mut books = judge.books();
         if books.races < FEWEST_RACES {
@@ -177,6 +181,7 @@ impl Trial<'_> {
             skew: plan.skew,
             elapsed: start.elapsed(),
             recorded: true,
+            voided,
         })
     }
 }

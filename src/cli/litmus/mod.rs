@@ -2,7 +2,7 @@
 
 mod json;
 mod logs;
-mod paths;
+pub(super) mod paths;
 mod text;
 
 use std::path::PathBuf;

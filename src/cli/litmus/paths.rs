@@ -12,7 +12,7 @@ use crate::litmus::{self, Builtin, Test};
 /// How deep folders and lists may nest.
 const MAX_DEPTH: usize = 64;
 
-pub(super) enum Origin {
+pub(in crate::cli) enum Origin {
     File(PathBuf),
     Builtin(Builtin),
 }
@@ -36,7 +36,7 @@ impl fmt::Display for Origin {
 }
 
 /// The tests in order, with an error in the place of whatever cannot be listed.
-pub(super) fn expand(paths: &[PathBuf]) -> Vec<Result<Origin>> {
+pub(in crate::cli) fn expand(paths: &[PathBuf]) -> Vec<Result<Origin>> {
     let expand_one = |path: &PathBuf| {
         let mut walk = Walk::default();
         match resolve(Path::new(""), path) {

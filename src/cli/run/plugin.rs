@@ -95,6 +95,7 @@ fn obituary(
         skew: Ticks::ZERO,
         elapsed,
         recorded: false,
+        voided: false,
     };
     Finished {
         subject: name.clone(),
