@@ -35,10 +35,10 @@ impl Condition {
         }
     }
 
-    /// Whether, once the operations' time bounds are fixed, objects can be checked one by one.
-    /// Under `sc` a thread's order couples them, and under `tso` its buffer does.
-    pub(super) fn is_local(self) -> bool {
-        !matches!(self, Self::Sc | Self::Tso)
+    /// Whether objects have to be checked together even if the clocks agree. Under `sc` a thread's
+    /// order couples them, and under `tso` its buffer does.
+    pub(super) fn couples_objects(self) -> bool {
+        matches!(self, Self::Sc | Self::Tso)
     }
 }
 

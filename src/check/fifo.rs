@@ -33,21 +33,25 @@ pub(super) fn decide(part: &Part<'_>) -> Option<End> {
         items.push(Item { enq, deq: None });
     }
     let mut empties = Vec::new();
-    let mut pending_deq = false;
+    let mut pending = Vec::new();
     for deq in part.events.iter().filter(|event| event.op.method == DEQ) {
         match of_value.get(&deq.op.result) {
-            _ if deq.op.pending => pending_deq = true,
+            _ if deq.op.pending => pending.push(deq),
             _ if deq.op.result == Values::one(Value::NULL) => empties.push(deq),
             Some(&item) if items[item].deq.is_none() => items[item].deq = Some(deq),
             _ => return Some(End::Refuted),
         }
     }
     items.sort_by_key(|item| item.enq.until);
+    pending.sort_by_key(|deq| deq.from);
+    let untaken: Vec<_> = (0..items.len()).filter(|&item| items[item].deq.is_none()).collect();
+    // Stricter: the pending dequeues took the oldest items that nobody else did, in order.
+    untaken.iter().zip(&pending).for_each(|(&item, &deq)| items[item].deq = Some(deq));
     if is_faultless(&items, &empties, Ticks::ZERO) {
         return Some(End::Explained);
     }
-    // A pending dequeue may have taken any item that nobody else did.
-    items.retain(|item| item.deq.is_some() || !pending_deq);
+    // Looser: the first of them took all those items.
+    untaken.iter().for_each(|&item| items[item].deq = pending.first().copied());
     (!is_faultless(&items, &empties, part.skew)).then_some(End::Refuted)
 }
 

@@ -25,8 +25,9 @@ pub(crate) use staleness::staleness;
 pub(crate) use witness::Witness;
 
 use crate::history::{History, OpId};
-use crate::spec::Family;
-use parts::Part;
+use crate::spec::{Access, Family};
+use crate::units::Ticks;
+use parts::{Part, Split};
 use search::{Effort, End};
 
 /// The clock, memory and cores that the checker may use. It has none of its own.
@@ -72,14 +73,39 @@ pub(crate) fn decide(
     condition: Condition,
     resources: &dyn Resources,
 ) -> Decision {
+    let buffers = || history.ops().any(|(_, op)| history.access(op) == Access::Buffered);
+    let condition =
+        if condition == Condition::Tso && !buffers() { Condition::Lin } else { condition };
     // `lin` implies the conditions that only loosen its order, and is far narrower to search.
     if matches!(condition, Condition::Sc | Condition::TsoLin | Condition::Qc) {
-        let parts = parts::split(history, Condition::Lin);
+        let parts = parts::split(history, Condition::Lin, Split::CellsWithoutSkew);
         if parts.iter().all(|part| attempt(part, Effort::Quick, resources) == End::Explained) {
             return Decision::Holds;
         }
     }
-    let parts = parts::split(history, condition);
+    let split = |split| parts::split(history, condition, split);
+    if condition.couples_objects() {
+        return settle(&split(Split::Eras), resources);
+    }
+    let cells = split(Split::Cells);
+    let each = settle(&cells, resources);
+    if each != Decision::Holds
+        || cells.len() == 1
+        || events::skew(history, condition) == Ticks::ZERO
+    {
+        return each;
+    }
+    // With skew, locality fails: a thread's own order needs no margin, so it can close a cycle
+    // across objects that the clocks alone leave open, as in the store-buffering shape.
+    drop(cells);
+    match settle(&split(Split::CellsWithoutSkew), resources) {
+        Decision::Holds => Decision::Holds,
+        _ => settle(&split(Split::Eras), resources),
+    }
+}
+
+/// Whether all the parts hold.
+fn settle(parts: &[Part<'_>], resources: &dyn Resources) -> Decision {
     let mut open: Vec<&Part<'_>> = parts.iter().collect();
     let mut shortage = None;
     // Effort grows in rounds, so that one hard part cannot hide an easy violation in another.
@@ -132,7 +158,7 @@ fn attempt_all(parts: &[&Part<'_>], effort: Effort, resources: &dyn Resources) -
 
 fn attempt(part: &Part<'_>, effort: Effort, resources: &dyn Resources) -> End {
     let fast_path = match part.history.spec.family {
-        _ if !part.condition.is_local() => None,
+        _ if part.condition.couples_objects() || part.cells > 1 => None,
         Family::Queue => fifo::decide(part),
         // Among a few threads the search is near linear too, and has less to set up.
         Family::Register if effort != Effort::Quick || !part.is_narrow() => {

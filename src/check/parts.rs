@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::Condition;
 use super::events::{self, Event};
 use crate::history::History;
-use crate::spec::{Access, Context, Model};
+use crate::spec::{Access, Context, Model, Timed};
 use crate::units::Ticks;
 
 /// A problem for a fast path or the search.
@@ -56,7 +56,12 @@ impl<'h> Part<'h> {
     /// A model that is right for these events' verdict, though not for what else they could
     /// have returned.
     pub fn model(&self) -> Box<dyn Model> {
-        let mut ops = self.events.iter().map(|event| event.op);
+        let mut ops = self.events.iter().map(|&Event { op, access, from, until, .. }| Timed {
+            op,
+            access,
+            from,
+            until: until + self.skew,
+        });
         self.history.spec.model(Context { symbols: &self.history.symbols, only: Some(&mut ops) })
     }
 
@@ -82,18 +87,29 @@ impl<'h> Part<'h> {
     }
 }
 
-pub(super) fn split(history: &History, condition: Condition) -> Vec<Part<'_>> {
+/// How to split a history.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Split {
+    /// Into eras. The history holds exactly when they all do.
+    Eras,
+    /// Into cells. The history holds only if they all do; and with no skew, exactly then, unless
+    /// a thread's order (`sc`) or its buffer (`tso`) couples them.
+    Cells,
+    /// Into cells, with the clocks taken to agree. Unless the cells are coupled, the history holds
+    /// if they all do.
+    CellsWithoutSkew,
+}
+
+pub(super) fn split(history: &History, condition: Condition, split: Split) -> Vec<Part<'_>> {
     let mut whole = Part::whole(history, condition);
-    if condition == Condition::Tso
-        && whole.events.iter().all(|event| event.access != Access::Buffered)
-    {
-        whole.condition = Condition::Lin;
+    if split == Split::CellsWithoutSkew {
+        whole.skew = Ticks::ZERO;
     }
     if whole.cells <= 1 {
         return vec![whole];
     }
     let groups =
-        if whole.condition.is_local() { (0..whole.cells as u32).collect() } else { whole.eras() };
+        if split == Split::Eras { whole.eras() } else { (0..whole.cells as u32).collect() };
     let count = groups.iter().max().map_or(0, |&last| last as usize + 1);
     if count == 1 {
         return vec![whole];

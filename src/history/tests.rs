@@ -115,6 +115,16 @@ fn in_a_log_a_failed_cas_compared_and_a_failed_read_says_nothing() {
     assert_eq!(text(&read(LOG)), expected);
 }
 
+#[test]
+fn independent_keys_become_objects() {
+    let log = "0 :invoke :cas [7 [1 2]]\n0 :ok :cas [7 [1 2]]\n0 :invoke :read [8 nil]\n0 :ok :read [8 3]";
+    let expected = r#"{"tsotrace": 1, "spec": "cas-register", "skew": 0}
+{"thread": 0, "op": "cas", "object": "7", "args": [1, 2], "result": true, "inv": 1, "ret": 2}
+{"thread": 0, "op": "read", "object": "8", "result": 3, "inv": 3, "ret": 4}
+"#;
+    assert_eq!(text(&read(log)), expected);
+}
+
 /// Whatever a reader accepts has to be a history that the checker can rely on.
 fn assert_well_formed(bytes: &[u8]) {
     for history in rounds(bytes).unwrap_or_default() {

@@ -23,6 +23,8 @@ pub(crate) struct FileReport {
     /// How a recording was made. `None` for a text history.
     pub origin: Option<Origin>,
     pub ending: Ending,
+    /// No operation returned, so every condition holds whatever the object did.
+    pub is_vacuous: bool,
 }
 
 pub(crate) fn judge_history(
@@ -30,10 +32,11 @@ pub(crate) fn judge_history(
     conditions: &[Condition],
     budget: Budget,
 ) -> FileReport {
+    let is_vacuous = history.ops().all(|(_, op)| op.pending || op.is_fence());
     let (spec, skew, round) = (history.spec, history.skew, history.into());
     let mut tally = Tally::new(conditions, None);
     tally.add(Judgement::of(&round, conditions, None, budget), Some(round));
-    FileReport { spec, skew, tally, origin: None, ending: Ending::default() }
+    FileReport { spec, skew, tally, origin: None, ending: Ending::default(), is_vacuous }
 }
 
 /// If the recording has accesses, they are replayed under `model`.
@@ -53,7 +56,8 @@ pub(crate) fn judge_recording(
     let mut tally = Tally::new(conditions, reader.origin.variables.as_ref().map(|_| model));
     judge_rounds(&mut reader, &mut tally, budget)?;
     let Reader { spec, skew, origin, ending, .. } = reader;
-    Ok(FileReport { spec, skew, tally, origin: Some(origin), ending: ending.unwrap_or_default() })
+    let (is_vacuous, ending) = (tally.operations == 0, ending.unwrap_or_default());
+    Ok(FileReport { spec, skew, tally, origin: Some(origin), ending, is_vacuous })
 }
 
 /// Reads a few rounds for each core, checks them side by side, and counts them in order.

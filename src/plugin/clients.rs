@@ -26,7 +26,8 @@ pub(super) fn for_spec(
             && !sessions.iter().any(|session| session.methods.contains(&id))
     });
     // Without something that writes and something that answers, no history could fail.
-    let can_fail = called().any(|method| method.access != Access::Reading)
+    let can_fail = called()
+        .any(|method| method.access != Access::Reading && method.name != "remove")
         && (spec.name == "mutex" || called().any(|method| !method.result.is_empty()));
     if unused.is_some() || !can_fail {
         let names: Vec<_> = (0..)

@@ -42,7 +42,7 @@ fn whose(history: &History, id: OpId) -> String {
 }
 
 fn impossible_result(
-    Witness { history, culprit, alternatives, condition, .. }: &Witness,
+    Witness { history, culprit, alternatives, condition, unfinished, .. }: &Witness,
 ) -> String {
     const MOST_LISTED: usize = 6;
     let (who, result) = (whose(history, *culprit), history[*culprit].result);
@@ -50,6 +50,11 @@ fn impossible_result(
         alternatives.iter().take(MOST_LISTED).map(|&other| values(history, other)).collect();
     if alternatives.len() > MOST_LISTED {
         listed.push(format!("{} other values", alternatives.len() - MOST_LISTED));
+    }
+    if *unfinished {
+        return format!(
+            "{who} cannot be explained under {condition}. Time ran out before more could be said; raise --time."
+        );
     }
     if listed.is_empty() {
         return format!(

@@ -26,20 +26,16 @@ struct Deque(Sequences);
 
 impl Model for Deque {
     fn start(&mut self, _: Values) -> State {
-        self.0.state(&[])
+        Sequences::EMPTY
     }
 
     fn step(&mut self, state: State, op: &Op, branch: u32) -> Option<Step> {
         let nothing = Step::reads(Values::one(Value::NULL));
-        match (op.method, &*self.0.items(state)) {
-            (PUSH, _) => Step::writes(Values::NONE, self.0.appended(state, &[op.args.first()])),
-            (_, []) => nothing,
-            (TAKE, [rest @ .., newest]) => Step::writes(Values::one(*newest), self.0.state(rest)),
-            (_, [oldest, rest @ ..]) => Step::one_of(
-                [Step::writes(Values::one(*oldest), self.0.state(rest)), nothing],
-                op,
-                branch,
-            ),
+        let taken = |(task, rest)| Step::writes(Values::one(task), rest);
+        match op.method {
+            PUSH => Step::writes(Values::NONE, self.0.push_back(state, op.args.first())),
+            TAKE => self.0.pop_back(state).map_or(nothing, taken),
+            _ => Step::one_of([self.0.pop_front(state).and_then(taken), nothing], op, branch),
         }
     }
 

@@ -31,7 +31,8 @@ fn model(Context { symbols, only }: Context<'_>) -> Box<dyn Model> {
     let Some(ops) = only else {
         return Box::new(Strings(symbols.clone()));
     };
-    let results = ops.filter(|op| op.method == GET).map(|op| op.result.first());
+    let results =
+        ops.map(|timed| timed.op).filter(|op| op.method == GET).map(|op| op.result.first());
     let mut results: Vec<_> = results.map(|value| (text(symbols, value), value)).collect();
     results.sort_unstable();
     results.dedup_by_key(|&mut (_, value)| value);

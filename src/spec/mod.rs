@@ -12,6 +12,7 @@ pub(crate) mod once;
 pub(crate) mod parker;
 pub(crate) mod queue;
 pub(crate) mod register;
+mod removals;
 mod seqlock_queue;
 mod sequences;
 pub(crate) mod set;
@@ -19,7 +20,7 @@ pub(crate) mod stack;
 
 pub(crate) use derived::Signature;
 pub(crate) use method::{Access, Method, MethodId, Type};
-pub(crate) use model::{Behaviour, Context, CustomModel, Effect, Model, State, Step};
+pub(crate) use model::{Behaviour, Context, CustomModel, Effect, Model, State, Step, Timed};
 
 use crate::error::{Error, Result, bail};
 use crate::history::{Literal, Op, Symbols, Value, Values};

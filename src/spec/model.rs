@@ -1,6 +1,8 @@
 //! What a specification's methods do.
 
+use super::Access;
 use crate::history::{Op, Symbols, Value, Values};
+use crate::units::Ticks;
 
 /// The state of one cell. Its meaning is the model's own, and a large state is an index into the
 /// model's tables, but equal states must have equal words.
@@ -97,7 +99,15 @@ pub(crate) struct Context<'a> {
     pub symbols: &'a Symbols,
     /// If given, no other operations will be stepped, so states that none of them can tell apart
     /// may be merged.
-    pub only: Option<&'a mut dyn Iterator<Item = &'a Op>>,
+    pub only: Option<&'a mut dyn Iterator<Item = Timed<'a>>>,
+}
+
+/// An operation, and when its step happens: before any other's `from` that is after its `until`.
+pub(crate) struct Timed<'a> {
+    pub op: &'a Op,
+    pub access: Access,
+    pub from: Ticks,
+    pub until: Ticks,
 }
 
 /// Where a specification's model comes from.

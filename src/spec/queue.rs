@@ -2,6 +2,7 @@
 
 use super::Access::Draining;
 use super::Type::{Any, Item};
+use super::removals::{DOOMED, Removals};
 use super::sequences::Sequences;
 use super::{Family, Method, MethodId, Model, Spec, State, Step};
 use crate::history::{Op, Value, Values};
@@ -15,23 +16,29 @@ pub(crate) static SPEC: Spec = Spec {
         "queue",
         "first in, first out; null when empty",
         &[Method::new("enq", Draining, &[Item], &[]), Method::new("deq", Draining, &[], &[Any])],
-        |_| Box::new(Queue::default()),
+        |context| Box::new(Queue(Sequences::new(Removals::new(context, ENQ)))),
     )
 };
 
-#[derive(Default)]
 struct Queue(Sequences);
 
 impl Model for Queue {
     fn start(&mut self, _: Values) -> State {
-        self.0.state(&[])
+        Sequences::EMPTY
     }
 
     fn step(&mut self, state: State, op: &Op, _: u32) -> Option<Step> {
-        match (op.method, &*self.0.items(state)) {
-            (ENQ, _) => Step::writes(Values::NONE, self.0.appended(state, &[op.args.first()])),
-            (_, []) => Step::reads(Values::one(Value::NULL)),
-            (_, [front, rest @ ..]) => Step::writes(Values::one(*front), self.0.state(rest)),
+        let (Self(items), item) = (self, op.args.first());
+        match op.method {
+            ENQ if state == DOOMED || items.removals.of(item).until < items.cover(state).from => {
+                Step::writes(Values::NONE, DOOMED)
+            }
+            ENQ => Step::writes(Values::NONE, items.push_back(state, item)),
+            _ if state == DOOMED => None,
+            _ => match items.pop_front(state) {
+                Some((front, rest)) => Step::writes(Values::one(front), rest),
+                None => Step::reads(Values::one(Value::NULL)),
+            },
         }
     }
 

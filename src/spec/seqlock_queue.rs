@@ -28,24 +28,34 @@ pub(super) static SPEC: Spec = Spec {
 #[derive(Default)]
 struct Pairs(Sequences);
 
+impl Pairs {
+    fn push(&mut self, state: State, pair: Values) -> State {
+        pair.iter().fold(state, |state, word| self.0.push_back(state, word))
+    }
+}
+
 impl Model for Pairs {
     fn start(&mut self, initial: Values) -> State {
-        self.0.state(&initial.0)
+        self.push(Sequences::EMPTY, initial)
     }
 
     fn step(&mut self, state: State, op: &Op, branch: u32) -> Option<Step> {
         if op.method == WRITE {
-            return Step::writes(Values::NONE, self.0.appended(state, &op.args.0));
+            return Step::writes(Values::NONE, self.push(state, op.args));
         }
-        let items = self.0.items(state);
-        let pairs = items.as_chunks().0.iter().map(|&pair| Values(pair)).enumerate();
-        let mut matching = pairs.filter(|&(_, pair)| op.accepts(pair)).skip(branch as usize);
-        let (dropped, result) = matching.next()?;
-        let effect = match dropped {
-            0 => Effect::Reads,
-            _ => Effect::Writes(self.0.state(&items[2 * dropped..])),
+        let pair = |place: usize| {
+            Some(Values([self.0.get(state, 2 * place)?, self.0.get(state, 2 * place + 1)?]))
         };
-        Some(Step { result, effect, more: matching.next().is_some() })
+        let pairs = (0..).map_while(pair).enumerate();
+        let (dropped, result) = pairs.filter(|&(_, pair)| op.accepts(pair)).nth(branch as usize)?;
+        // Of two equal pairs the first is the better, as it leaves other reads more to choose from.
+        let more = op.result == Values::UNKNOWN && 2 * (dropped + 1) < Sequences::len(state);
+        let rest = (0..2 * dropped).try_fold(state, |state, _| Some(self.0.pop_front(state)?.1))?;
+        Some(Step {
+            result,
+            effect: if dropped == 0 { Effect::Reads } else { Effect::Writes(rest) },
+            more,
+        })
     }
 
     fn bytes(&self) -> usize {

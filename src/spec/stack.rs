@@ -1,9 +1,9 @@
 //! A last-in, first-out stack.
 
-use rustc_hash::FxHashMap;
-
 use super::Access::Draining;
 use super::Type::{Any, Item};
+use super::removals::{DOOMED, Removals};
+use super::sequences::Sequences;
 use super::{Method, MethodId, Model, Spec, State, Step};
 use crate::history::{Op, Value, Values};
 
@@ -14,39 +14,32 @@ pub(crate) static SPEC: Spec = Spec::new(
     "stack",
     "last in, first out; null when empty",
     &[Method::new("push", Draining, &[Item], &[]), Method::new("pop", Draining, &[], &[Any])],
-    |_| Box::new(Stack::default()),
+    |context| Box::new(Stack(Sequences::new(Removals::new(context, PUSH)))),
 );
 
-/// The state is the top item, or null, and the number of the state beneath it.
-#[derive(Default)]
-struct Stack {
-    covered: Vec<State>,
-    numbers: FxHashMap<State, i64>,
-}
+struct Stack(Sequences);
 
 impl Model for Stack {
     fn start(&mut self, _: Values) -> State {
-        State([Value::NULL.bits(), -1])
+        Sequences::EMPTY
     }
 
     fn step(&mut self, state: State, op: &Op, _: u32) -> Option<Step> {
-        let State([top, beneath]) = state;
-        if op.method == PUSH {
-            let number = *self.numbers.entry(state).or_insert_with(|| {
-                self.covered.push(state);
-                self.covered.len() as i64 - 1
-            });
-            return Step::writes(Values::NONE, State([op.args.first().bits(), number]));
-        }
-        let top = Values::one(Value::from_bits(top));
-        match usize::try_from(beneath) {
-            Ok(beneath) => Step::writes(top, self.covered[beneath]),
-            Err(_) => Step::reads(top),
+        let (Self(items), item) = (self, op.args.first());
+        match op.method {
+            PUSH if state == DOOMED || items.cover(state).until < items.removals.of(item).from => {
+                Step::writes(Values::NONE, DOOMED)
+            }
+            PUSH => Step::writes(Values::NONE, items.push_back(state, item)),
+            _ if state == DOOMED => None,
+            _ => match items.pop_back(state) {
+                Some((top, rest)) => Step::writes(Values::one(top), rest),
+                None => Step::reads(Values::one(Value::NULL)),
+            },
         }
     }
 
     fn bytes(&self) -> usize {
-        self.covered.capacity() * size_of::<State>()
-            + self.numbers.capacity() * size_of::<(State, i64)>()
+        self.0.bytes()
     }
 }

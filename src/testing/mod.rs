@@ -6,7 +6,7 @@ mod report;
 mod thread;
 
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use own_spec::Spec;
@@ -18,7 +18,7 @@ use crate::error::{Error, Result, bail};
 use crate::harness::Subject;
 use crate::judge::{Keep, Outcome, Rig, Trial};
 use crate::spec::{self, Access};
-use thread::Sessions;
+use thread::{Notes, Sessions};
 
 /// A test of one concurrent object on pinned cores.
 ///
@@ -162,15 +162,15 @@ impl Test {
         make: impl Fn() -> T + Send + Sync + 'static,
         client: impl Fn(&T, &mut Thread<'_>) + Send + Sync + 'static,
     ) -> Result<Report, Error> {
-        let misuse = Arc::new(OnceLock::new());
+        let notes = Arc::new(Notes::default());
         let run = || {
-            let sessions = Sessions::new(self.spec.clone()?, self.sessions, client, misuse.clone());
-            self.trial(&sessions.subject(&self.name, make), &misuse)
+            let sessions = Sessions::new(self.spec.clone()?, self.sessions, client, notes.clone());
+            self.trial(&sessions.subject(&self.name, make), &notes)
         };
         run().map_err(|error| error.in_file(format_args!("test `{}`", self.name)))
     }
 
-    fn trial(&self, subject: &Subject, misuse: &OnceLock<Error>) -> Result<Report> {
+    fn trial(&self, subject: &Subject, notes: &Notes) -> Result<Report> {
         const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
         if self.threads.is_some_and(|threads| threads < 2) || self.sessions == 0 {
             bail!("a race needs at least two threads and one session");
@@ -181,12 +181,14 @@ impl Test {
         let files = report::Files::new(self.folder.clone(), &self.name, seed)?;
         let (conditions, time) = (&[self.condition], self.time.min(YEAR));
         let save = Some((files.recording.as_path(), Keep::Failures));
-        let trial = Trial { subject, rig: &rig, conditions, time, seed, save }.run(&mut |_| {})?;
+        let mut trial =
+            Trial { subject, rig: &rig, conditions, time, seed, save }.run(&mut |_| {})?;
         drop(cores);
-        if let Some(error) = misuse.get() {
+        if let Some(error) = notes.misuse.get() {
             files.discard();
             return Err(error.clone());
         }
+        trial.ending.doubt = notes.doubt().filter(|_| trial.recorded).or(trial.ending.doubt);
         Ok(Report::new(&self.name, seed, &trial, files))
     }
 }

@@ -1,6 +1,8 @@
 //! The handle through which a user's client makes recorded calls.
 
 use std::panic::resume_unwind;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use crossbeam_utils::CachePadded;
@@ -8,7 +10,7 @@ use fastrand::Rng;
 
 use crate::error::{Error, Result, bail};
 use crate::harness::{Call, Objects, Provoked, Reply, Script, Subject, Tape, blank_client};
-use crate::spec::{Method, MethodId, Spec, Type};
+use crate::spec::{Access, Method, MethodId, Spec, Type};
 use crate::units::ThreadId;
 
 /// The most calls that one session may make.
@@ -60,13 +62,14 @@ pub(super) mod sealed {
 pub struct Thread<'a> {
     tape: Tape<'a>,
     spec: &'static Spec,
-    misuse: &'a OnceLock<Error>,
+    notes: &'a Notes,
     rng: Rng,
     index: usize,
     threads: usize,
     is_owner: bool,
     values_used: u64,
     calls_left: usize,
+    coverage: Coverage,
 }
 
 impl Thread<'_> {
@@ -114,7 +117,9 @@ impl Thread<'_> {
         code: impl FnOnce() -> T,
         result: impl FnOnce(&T) -> R,
     ) -> T {
-        let id = self.begin(operation, A::COUNT).unwrap_or_else(|error| self.refuse(error));
+        let id = self
+            .begin(operation, &args.words()[..A::COUNT])
+            .unwrap_or_else(|error| self.refuse(error));
         let (value, returned) = self.tape.call(Call { method: id, args: args.words() }, code);
         let reply = result(&value).into();
         check_result(self.spec.method(id), reply).unwrap_or_else(|error| self.refuse(error));
@@ -122,10 +127,20 @@ impl Thread<'_> {
         value
     }
 
-    fn begin(&mut self, operation: &str, args: usize) -> Result<MethodId> {
+    fn begin(&mut self, operation: &str, args: &[u64]) -> Result<MethodId> {
         let id = self.spec.method_named(operation)?;
-        let wanted = self.spec.method(id).args.len();
-        if args != wanted {
+        let method = self.spec.method(id);
+        if method.args.iter().zip(args).any(|(&kind, &arg)| kind == Type::Integer && arg >= 1 << 62)
+        {
+            bail!("the argument of `{operation}` must be below 2^62");
+        }
+        self.coverage.writes |= method.access != Access::Reading && id != MethodId::FENCE;
+        // Waiting is an answer too, and any operation of a user's specification may wait.
+        self.coverage.answers |= !method.result.is_empty()
+            || operation == "acquire"
+            || Spec::is_custom_name(self.spec.name);
+        let wanted = method.args.len();
+        if args.len() != wanted {
             bail!(
                 "the arguments of `{operation}` must be {}",
                 ["`()`", "a `u64`", "a `[u64; 2]`"][wanted]
@@ -143,7 +158,7 @@ impl Thread<'_> {
     /// Leaves the round. The mistake is the test's and not its subject's, so it is kept apart.
     #[cold]
     fn refuse(&self, error: Error) -> ! {
-        let _ = self.misuse.set(error);
+        let _ = self.notes.misuse.set(error);
         resume_unwind(Box::new("the test misused its specification"))
     }
 }
@@ -165,22 +180,43 @@ fn check_result(method: &Method, reply: Reply) -> Result<()> {
     bail!("the result of `{}` must be {wanted}", method.name)
 }
 
+#[derive(Clone, Copy, Default)]
+struct Coverage {
+    writes: bool,
+    answers: bool,
+}
+
+/// What the threads have learnt about the test itself.
+#[derive(Default)]
+pub(super) struct Notes {
+    pub misuse: OnceLock<Error>,
+    writes: AtomicBool,
+    answers: AtomicBool,
+}
+
+impl Notes {
+    /// Why no history of this client could have failed.
+    pub fn doubt(&self) -> Option<String> {
+        let lacks = match (self.writes.load(Relaxed), self.answers.load(Relaxed)) {
+            (true, true) => return None,
+            (false, _) => "changes the object",
+            (_, false) => "has a result",
+        };
+        Some(format!("the client made no call that {lacks}, so nothing could have failed"))
+    }
+}
+
 /// A user's client, and how to run it.
 pub(super) struct Sessions<C> {
     spec: &'static Spec,
     count: u32,
     client: C,
-    misuse: Arc<OnceLock<Error>>,
+    notes: Arc<Notes>,
 }
 
 impl<C: Send + Sync + 'static> Sessions<C> {
-    pub fn new(
-        spec: &'static Spec,
-        count: u32,
-        client: C,
-        misuse: Arc<OnceLock<Error>>,
-    ) -> Arc<Self> {
-        Arc::new(Self { spec, count, client, misuse })
+    pub fn new(spec: &'static Spec, count: u32, client: C, notes: Arc<Notes>) -> Arc<Self> {
+        Arc::new(Self { spec, count, client, notes })
     }
 
     pub fn subject<T: Send + Sync + 'static>(
@@ -216,17 +252,18 @@ impl<T: Send + Sync, C: Fn(&T, &mut Thread<'_>) + Send + Sync> Objects for Round
     }
 
     fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId) {
-        let Sessions { spec, count, client, misuse } = &*self.sessions;
+        let Sessions { spec, count, client, notes } = &*self.sessions;
         let mut thread = Thread {
             tape: Tape::new(script, memory),
             spec,
-            misuse,
+            notes,
             rng: Rng::with_seed(self.seed.wrapping_add(thread.0.into())),
             index: thread.index(),
             threads: self.threads,
             is_owner: self.seed as usize % self.threads == thread.index(),
             values_used: 0,
             calls_left: 0,
+            coverage: Coverage::default(),
         };
         for _ in 0..*count {
             if thread.tape.room() < LONGEST_SESSION {
@@ -236,5 +273,7 @@ impl<T: Send + Sync, C: Fn(&T, &mut Thread<'_>) + Send + Sync> Objects for Round
             client(&self.object, &mut thread);
         }
         thread.tape.finish();
+        notes.writes.fetch_or(thread.coverage.writes, Relaxed);
+        notes.answers.fetch_or(thread.coverage.answers, Relaxed);
     }
 }

@@ -145,3 +145,9 @@ fn litmus_writes_junit_with_a_case_for_each_file_good_or_bad() {
     );
     tsotrace(["litmus", "SB", "--junit", "/dev/null/junit.xml"]).assert_refused(&["--junit"]);
 }
+
+#[test]
+fn a_history_in_which_nothing_returned_gets_a_warning() {
+    let output = check("{:process 0, :type :invoke, :f :read}", &[]);
+    assert!(output.status == 0 && output.stderr.contains("nothing was checked"), "{output:?}");
+}

@@ -92,3 +92,17 @@ fn the_non_deterministic_seqlock_makes_a_stale_read_linearizable() {
     assert!(!holds("seqlock", Condition::Lin, stale));
     assert!(holds("seqlock-queue", Condition::Lin, stale));
 }
+
+#[test]
+fn skew_does_not_excuse_the_store_buffering_shape_across_objects() {
+    let text = r#"{"tsotrace": 1, "spec": "set", "skew": 10}
+        {"thread": 0, "op": "add", "args": [1], "result": true, "inv": 10, "ret": 20}
+        {"thread": 1, "op": "add", "args": [2], "result": true, "inv": 10, "ret": 20}
+        {"thread": 0, "op": "contains", "args": [2], "result": false, "inv": 30, "ret": 40}
+        {"thread": 1, "op": "contains", "args": [1], "result": false, "inv": 30, "ret": 40}"#;
+    let history = History::read(text.as_bytes(), None).unwrap();
+    for condition in [Condition::Lin, Condition::Sc, Condition::Tso, Condition::TsoLin] {
+        assert_eq!(history.check(condition), Verdict::Violation, "{condition}");
+    }
+    assert_eq!(history.check(Condition::Qc), Verdict::Ok);
+}

@@ -99,6 +99,10 @@ fn a_mistake_in_the_test_is_an_error_and_not_a_violation() {
     for (message, cause) in [
         (error(Test::new("mine", "regster"), |(), _| {}), "unknown specification `regster`"),
         (error(register().buffers("read"), |(), _| {}), "nothing to buffer"),
+        (
+            error(Test::new("mine", "counter"), |(), thread| thread.call("add", u64::MAX, || ())),
+            "below 2^62",
+        ),
         (error(register().threads(1), |(), _| {}), "at least two threads"),
         (
             error(register(), |(), thread| thread.call("peek", (), || ())),
@@ -123,14 +127,17 @@ fn a_mistake_in_the_test_is_an_error_and_not_a_violation() {
 }
 
 #[test]
-fn a_client_that_records_nothing_or_never_races_is_not_ok() {
+fn a_client_that_cannot_fail_or_never_races_is_not_ok() {
     let Some(_turn) = turn_on_a_fit_host() else { return };
     let outcome = |client: fn(&(), &mut Thread<'_>)| {
         Test::new("idle", "register").time(BRIEF).try_run(|| (), client).unwrap().outcome()
     };
     assert_eq!(outcome(|(), _| {}), Outcome::Inconclusive);
+    assert_eq!(outcome(|(), thread| thread.call("write", 1, || ())), Outcome::Inconclusive);
+    assert_eq!(outcome(|(), thread| _ = thread.call("read", (), || 0)), Outcome::Inconclusive);
     let owner_only = |(): &(), thread: &mut Thread<'_>| {
         if thread.is_owner() {
+            thread.call("write", 0, || ());
             thread.call("read", (), || 0);
         }
     };

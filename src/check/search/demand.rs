@@ -32,6 +32,8 @@ pub(super) struct Demand {
     optional: Vec<Uses>,
     /// There are only reads and writes, and no value is written twice.
     plain: bool,
+    /// Some value is read and never written.
+    pub hopeless: bool,
 }
 
 /// An event that reads or writes a value.
@@ -68,7 +70,8 @@ impl Demand {
                 all.push(read);
             }
             writes.extend(value_written(event.op).map(used(true)));
-            plain &= event.op.method != CAS;
+            // A pending event in a lane can be dropped, though its value is still to be read.
+            plain &= event.op.method != CAS && (lane == OPTIONAL || !event.op.pending);
         }
         // The sort is stable, so each value's uses end up in the order that `marks` has.
         all.extend(writes);
@@ -79,6 +82,7 @@ impl Demand {
             in_lanes: vec![Uses::default(); lanes.events.len()],
             optional: vec![Uses::default(); lanes.optional.len()],
             plain,
+            hopeless: false,
         };
         for group in all.chunk_by(|a, b| (a.value, a.cell) == (b.value, b.cell)) {
             demand.add(group, group[0].value == part.history.initial);
@@ -106,6 +110,7 @@ impl Demand {
         if is_initial {
             self.initial[group[0].cell as usize] = uses;
         }
+        self.hopeless |= writers.is_empty() && !is_initial;
         self.plain &= writers.len() + usize::from(is_initial) <= 1;
     }
 
@@ -131,6 +136,7 @@ impl Demand {
         const FEW_CELLS: usize = 8;
         let mut cells = run.writers().iter().enumerate();
         self.plain
+            && !run.repeats_optional
             && cells.len() <= FEW_CELLS
             && cells.all(|(cell, &writer)| !self.is_wanted(run, self.uses(cell, writer)))
     }

@@ -39,10 +39,24 @@ pub(super) enum End {
 }
 
 pub(super) fn decide(part: &Part<'_>, effort: Effort, resources: &dyn Resources) -> End {
-    let (lanes, mut model) = (Lanes::new(part), part.model());
+    let lanes = Lanes::new(part);
     let looks_ahead = effort != Effort::Quick && part.history.spec.family == Family::Register;
     let demand = looks_ahead.then(|| Demand::new(part, &lanes));
-    Search::new(Run::new(part, &lanes, &mut *model, false), demand).finish(effort, resources)
+    if demand.as_ref().is_some_and(|demand| demand.hopeless) {
+        return End::Refuted;
+    }
+    let search = |repeats_optional| {
+        let mut model = part.model();
+        let mut run = Run::new(part, &lanes, &mut *model, false);
+        run.repeats_optional = repeats_optional;
+        Search::new(run, demand.as_ref()).finish(effort, resources)
+    };
+    // Refuting a history means trying every subset of its pending operations. If each may happen
+    // any number of times there are no subsets to tell apart, and most faults still show.
+    if looks_ahead && lanes.optional.len() > 1 && search(true) == End::Refuted {
+        return End::Refuted;
+    }
+    search(false)
 }
 
 /// Searches with the given model, and returns the run if there is one.
@@ -73,7 +87,7 @@ struct Choice {
 
 struct Search<'a> {
     run: Run<'a>,
-    demand: Option<Demand>,
+    demand: Option<&'a Demand>,
     memo: Memo,
     choices: Vec<Choice>,
     moves: Vec<Move>,
@@ -83,16 +97,17 @@ struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn new(run: Run<'a>, demand: Option<Demand>) -> Self {
+    fn new(run: Run<'a>, demand: Option<&'a Demand>) -> Self {
         let (choices, moves) = Default::default();
         Self { run, demand, memo: Memo::new(), choices, moves, detour: None, dead_ends: 0 }
     }
 
     fn finish(&mut self, effort: Effort, resources: &dyn Resources) -> End {
-        const TURNS_BETWEEN_LOOKS: u32 = 1024;
+        // A turn costs at least a pass over the lanes.
+        let turns_between_looks = (32_768 / self.run.lanes.len().max(1)).clamp(1, 1024);
         let mut deepest = 0;
         loop {
-            for _ in 0..TURNS_BETWEEN_LOOKS {
+            for _ in 0..turns_between_looks {
                 let first_move = self.moves.len();
                 self.run.settle(&mut self.detour, &mut self.moves);
                 if self.run.is_complete() {
@@ -113,7 +128,9 @@ impl<'a> Search<'a> {
             if resources.out_of_time() {
                 return End::Short(Shortage::Time);
             }
-            let room = resources.memory().checked_sub(self.run.model_bytes());
+            let room = resources
+                .memory()
+                .checked_sub(self.run.model_bytes() + self.moves.capacity() * size_of::<Move>());
             if !room.is_some_and(|room| self.memo.fit(room, self.run.progress())) {
                 return End::Short(Shortage::Memory);
             }
@@ -124,7 +141,7 @@ impl<'a> Search<'a> {
     /// whether it has moved on already, as it does when there is just one way to.
     fn arrive(&mut self, mut first_move: usize) -> bool {
         // After a detour some moves are left to the choice before it, so that one has to stay.
-        let demand = self.demand.as_ref().filter(|_| self.detour.is_none());
+        let demand = self.demand.filter(|_| self.detour.is_none());
         if demand.is_some_and(|demand| demand.is_point_of_no_regret(&self.run)) {
             self.choices.clear();
             self.moves.drain(..first_move);
@@ -189,7 +206,7 @@ impl<'a> Search<'a> {
         let cell = next.cell as usize;
         let (before, writer) = (self.run.memory()[cell], self.run.writers()[cell]);
         self.detour = self.run.make(next);
-        let demand = self.demand.as_ref().filter(|_| self.run.memory()[cell] != before);
+        let demand = self.demand.filter(|_| self.run.memory()[cell] != before);
         !demand.is_some_and(|demand| demand.is_lost(&self.run, cell, writer))
     }
 }

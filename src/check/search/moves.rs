@@ -216,7 +216,9 @@ impl Run<'_> {
                 let (event, before) =
                     (&self.optional[index as usize], self.memory()[cell as usize]);
                 self.write(cell, memory, Writer::Optional(index));
-                self.take(index);
+                if !self.repeats_optional {
+                    self.take(index);
+                }
                 self.log(Action::Step { op: event.id, branch });
                 if self.buffering && event.access == Access::Buffered {
                     self.log(Action::Flush { op: event.id });

@@ -68,6 +68,8 @@ pub(super) struct Run<'a> {
     pub(super) buffering: bool,
     /// Whether two operations of one thread can be open at once, in different lanes.
     pub(super) splits_threads: bool,
+    /// Whether an optional event may take effect more than once, which can only explain more.
+    pub(super) repeats_optional: bool,
     pub(super) lanes: Vec<Lane>,
     /// For each optional event, the latest one before it that is the same call.
     pub(super) twins: Vec<Option<u32>>,
@@ -92,7 +94,7 @@ pub(super) struct Run<'a> {
 impl<'a> Run<'a> {
     pub fn new(
         part: &Part<'_>,
-        layout: &'a Lanes<'a>,
+        layout: &'a Lanes<'_>,
         model: &'a mut dyn Model,
         logs: bool,
     ) -> Self {
@@ -114,6 +116,7 @@ impl<'a> Run<'a> {
             model,
             skew: part.skew,
             buffering,
+            repeats_optional: false,
             splits_threads: part.condition == Condition::TsoLin,
             lanes: lanes.collect(),
             twins: twins.collect(),

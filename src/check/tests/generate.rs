@@ -19,6 +19,9 @@ pub(super) struct Shape {
     pub disorder: u64,
     /// One in this many threads ends with a pending operation.
     pub pending: u32,
+    /// One in this many operations has `drained`.
+    pub drained: u32,
+    pub skew: u64,
 }
 
 impl Shape {
@@ -30,7 +33,17 @@ impl Shape {
             unique: rng.u32(..4) == 0,
             disorder: [0, 10, 25, 60][rng.usize(..4)],
             pending: [2, 4, 100][rng.usize(..3)],
+            drained: 6,
+            skew: [0, 0, 1, 5][rng.usize(..4)],
         }
+    }
+
+    pub fn skewed(rng: &mut Rng) -> Self {
+        Self { threads: 2, objects: 2, disorder: 60, pending: 100, skew: 40, ..Self::any(rng) }
+    }
+
+    pub fn cut_short(rng: &mut Rng) -> Self {
+        Self { objects: 1, pending: 2, drained: 1, ..Self::unique(rng) }
     }
 
     pub fn unique(rng: &mut Rng) -> Self {
@@ -40,7 +53,7 @@ impl Shape {
 
 /// Takes the results from running the operations one by one, in roughly the order of their stamps.
 pub(super) fn generate(spec: &'static Spec, shape: Shape, rng: &mut Rng) -> History {
-    let mut history = History::new(spec, Ticks([0, 0, 1, 5][rng.usize(..4)]));
+    let mut history = History::new(spec, Ticks(shape.skew));
     history.threads =
         (0..shape.threads as u64).map(|label| Thread { label, ops: Vec::new() }).collect();
     let mut order = Vec::new();
@@ -108,7 +121,7 @@ fn random_op(history: &History, thread: usize, number: u64, shape: Shape, rng: &
     let inv = free + rng.u64(..14);
     let mut op = Op::invoked(method, ObjectId(rng.u32(..shape.objects)), args, Ticks(inv));
     op = op.returned(Values::UNKNOWN, Ticks(inv + rng.u64(..9)));
-    if rng.u32(..6) == 0 {
+    if rng.u32(..shape.drained) == 0 {
         op.drained = Ticks(inv + rng.u64(..25));
     }
     op

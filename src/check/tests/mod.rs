@@ -69,7 +69,7 @@ fn all_parts(
     condition: Condition,
     path: impl Fn(&parts::Part<'_>) -> Option<End>,
 ) -> Option<bool> {
-    parts::split(history, condition)
+    parts::split(history, condition, parts::Split::Eras)
         .iter()
         .try_fold(true, |all, part| Some(all & (path(part)? == End::Explained)))
 }
@@ -121,17 +121,60 @@ fn looking_ahead_agrees_on_unique_values() {
 }
 
 #[test]
+fn skew_wider_than_the_operations_does_not_let_objects_be_checked_apart() {
+    let specs = [
+        &spec::register::CAS_REGISTER,
+        &spec::register::SEQLOCK,
+        &spec::queue::SPEC,
+        &spec::set::SPEC,
+    ];
+    compare(&specs, &Condition::ALL, 4000, Shape::skewed, |history, condition| {
+        Some(decide(history, condition, &Unlimited) == Decision::Holds)
+    });
+}
+
+#[test]
+fn looking_ahead_agrees_when_pending_writes_have_deadlines() {
+    compare(
+        &[&spec::register::SEQLOCK],
+        &[Condition::Tso],
+        60_000,
+        Shape::cut_short,
+        |history, condition| {
+            all_parts(history, condition, |part| Some(search::decide(part, UNBOUNDED, &Unlimited)))
+        },
+    );
+}
+
+#[test]
+fn containers_with_unique_items_agree() {
+    let buffered =
+        |spec, add| Spec::named(spec).unwrap().with_access(add, spec::Access::Buffered).unwrap();
+    let specs = [
+        &spec::queue::SPEC,
+        &spec::stack::SPEC,
+        buffered("queue", "enq"),
+        buffered("stack", "push"),
+    ];
+    compare(&specs, &Condition::ALL, 3000, Shape::unique, |history, condition| {
+        all_parts(history, condition, |part| Some(search::decide(part, UNBOUNDED, &Unlimited)))
+    });
+}
+
+#[test]
 fn the_zone_test_agrees() {
     let specs = [&spec::register::REGISTER, &spec::register::SEQLOCK];
     compare(&specs, &LOCAL, 10_000, Shape::unique, |history, condition| {
-        all_parts(history, condition, |part| zones::decide(part, &Unlimited))
+        all_parts(history, condition, |part| {
+            zones::decide(part, &Unlimited).filter(|_| part.cells <= 1)
+        })
     });
 }
 
 #[test]
 fn the_queue_test_agrees() {
     compare(&[&spec::queue::SPEC], &LOCAL, 30_000, Shape::unique, |history, condition| {
-        all_parts(history, condition, fifo::decide)
+        all_parts(history, condition, |part| fifo::decide(part).filter(|_| part.cells <= 1))
     });
 }
 

@@ -10,6 +10,7 @@ use super::parse;
 use crate::check::{Condition, Decision, Resources, Shortage, decide};
 use crate::history::{History, Values};
 use crate::spec::register::{READ, SEQLOCK};
+use crate::spec::{Access, queue, stack};
 
 struct Counted {
     looks_left: AtomicU64,
@@ -42,6 +43,8 @@ fn a_fault_at_the_end_of_a_long_wide_history_is_found_in_linear_work_and_little_
             unique: true,
             disorder: 0,
             pending: u32::MAX,
+            drained: 6,
+            skew: 1,
         };
         let mut history = generate(&SEQLOCK, shape, &mut Rng::with_seed(3));
         let ops = history.threads.iter_mut().flat_map(|thread| &mut thread.ops);
@@ -58,6 +61,33 @@ fn a_fault_at_the_end_of_a_long_wide_history_is_found_in_linear_work_and_little_
                 "{condition}, {threads}"
             );
         }
+    }
+}
+
+#[test]
+fn long_containers_take_linear_work() {
+    let buffered_queue = queue::SPEC.with_access("enq", Access::Buffered).unwrap();
+    for (spec, unique) in
+        [(&stack::SPEC, true), (buffered_queue, true), (&queue::SPEC, true), (&queue::SPEC, false)]
+    {
+        let threads = if unique { 3 } else { 1 };
+        let shape = Shape {
+            threads,
+            ops: 10_000,
+            objects: 1,
+            unique,
+            disorder: 0,
+            pending: 1,
+            drained: u32::MAX,
+            skew: 0,
+        };
+        let history = generate(spec, shape, &mut Rng::with_seed(5));
+        assert_eq!(
+            decide(&history, Condition::Tso, &Counted::new(1000, 64 << 20)),
+            Decision::Holds,
+            "{}",
+            spec.name
+        );
     }
 }
 

@@ -24,6 +24,8 @@ pub(crate) struct Witness {
     pub culprit: OpId,
     /// What it could have returned. Empty if it should not have returned at all.
     pub alternatives: Vec<Values>,
+    /// Time ran out while it was being cut down, so `alternatives` may lack some or all.
+    pub unfinished: bool,
     /// If store buffers explain the failure: a run on the TSO machine that gives these results,
     /// verified by replaying it.
     pub tso_run: Option<Vec<Action>>,
@@ -49,7 +51,14 @@ impl Witness {
         let (history, culprit) = excerpt.build();
         let tso_run = is_anomaly.then(|| tso_run(&history, resources)).flatten();
         let tso_run = tso_run.filter(|run| verify::explains(&history, run));
-        Some(Self { condition, history, culprit: culprit?, alternatives, tso_run })
+        Some(Self {
+            condition,
+            history,
+            culprit: culprit?,
+            alternatives,
+            unfinished: resources.out_of_time(),
+            tso_run,
+        })
     }
 }
 

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::Args;
 use crate::check::{Verdict, Witness};
 use crate::cli::findings::replays::{self, ReplayJson};
-use crate::cli::findings::{self, StalenessJson, WITNESS_BUDGET};
+use crate::cli::findings::{self, StalenessJson};
 use crate::cli::{Status, output};
 use crate::error::Result;
 use crate::history::recording::Origin;
@@ -27,8 +27,7 @@ impl Checked {
     pub fn new(args: &Args, file: &Path, report: FileReport, budget: Budget) -> Self {
         let mut witnesses = Vec::new();
         if !args.json || args.save.is_some() {
-            let time = (args.time / 6).max(WITNESS_BUDGET.time.min(args.time));
-            witnesses = findings::witnesses(&report.tally, Budget { time, ..budget });
+            witnesses = findings::witnesses(&report.tally, budget);
         }
         Self { file: file.display().to_string(), report, witnesses, saved: Vec::new() }
     }
@@ -57,9 +56,9 @@ fn print(args: &Args, checked: &Checked) -> Result<Status> {
     } else {
         output::print(text(checked, verdict == Verdict::Ok && args.files.len() == 1))?;
     }
-    if tally.operations == 0 {
+    if checked.report.is_vacuous {
         output::warn(printable(&format!(
-            "{}: no operation took effect, so nothing was checked",
+            "{}: no operation returned, so nothing was checked",
             checked.file
         )));
     }
@@ -138,7 +137,7 @@ struct Json<'a> {
 
 impl<'a> Json<'a> {
     fn new(Checked { file, report, witnesses, saved }: &'a Checked) -> Self {
-        let FileReport { spec, skew, tally, origin, ending } = report;
+        let FileReport { spec, skew, tally, origin, ending, .. } = report;
         let explained = witnesses.first().map(report::explanation);
         Self {
             file,

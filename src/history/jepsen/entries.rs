@@ -22,7 +22,7 @@ pub(in crate::history) fn read_edn(
     let mut input = text;
     let entries =
         entries(&mut input, &mut place).map_err(|error| error.at_line(place.line_of(input)))?;
-    assemble(&entries, spec)
+    assemble(entries, spec)
 }
 
 /// Counts lines as the parser moves forward.

@@ -25,7 +25,7 @@ pub(in crate::history) fn read_log(
         return Err(Error::new(cause).at_line(first_line.unwrap_or(1)));
     }
     let entries = texts.iter().map(|(line, text)| entry(text, *line).map_err(|e| e.at_line(*line)));
-    assemble(&entries.collect::<Result<Vec<_>>>()?, spec)
+    assemble(entries.collect::<Result<Vec<_>>>()?, spec)
 }
 
 /// Where the process number is, if the line is about an operation. The number either starts the

@@ -70,11 +70,33 @@ fn infer_spec(entries: &[Entry<'_>]) -> Result<&'static Spec> {
     bail!("cannot tell the specification from the operations' names; name one with --spec")
 }
 
+/// `jepsen.independent` makes each value a pair of a key and the value proper.
+fn split_keys(entries: &mut [Entry<'_>]) {
+    let is_keyed = |entry: &Entry<'_>| match &entry.value {
+        Edn::List(pair) if pair.len() == 2 => {
+            entry.function != "cas" || matches!(pair[1], Edn::List(_))
+        }
+        _ => false,
+    };
+    if entries.iter().filter(|entry| entry.phase == Phase::Invoke).all(is_keyed) {
+        for entry in entries {
+            if let Edn::List(pair) = &entry.value
+                && let [key, value] = &pair[..]
+            {
+                (entry.key, entry.value) = (Some(key.clone()), value.clone());
+            }
+        }
+    }
+}
+
 /// Pairs entries into operations. An entry's stamp is its line, so that a witness points into the
 /// file; entries that share a line count up from it.
-fn assemble(entries: &[Entry<'_>], spec: Option<&'static Spec>) -> Result<History> {
+fn assemble(mut entries: Vec<Entry<'_>>, spec: Option<&'static Spec>) -> Result<History> {
     let first_line = entries.first().map_or(1, |entry| entry.line);
-    let spec = spec.map_or_else(|| infer_spec(entries), Ok).map_err(|e| e.at_line(first_line))?;
+    let spec = spec.map_or_else(|| infer_spec(&entries), Ok).map_err(|e| e.at_line(first_line))?;
+    if spec.initial_parts.len() == 1 && spec.family == Family::Register {
+        split_keys(&mut entries);
+    }
     let mut pairing = Pairing {
         builder: Builder::new(History::new(spec, Ticks::ZERO)),
         open: FxHashMap::default(),
@@ -82,7 +104,7 @@ fn assemble(entries: &[Entry<'_>], spec: Option<&'static Spec>) -> Result<Histor
         last_label: entries.iter().map(|entry| entry.process).max().unwrap_or(0),
     };
     let mut stamp = 0;
-    for entry in entries {
+    for entry in &entries {
         stamp = entry.line.max(stamp + 1);
         pairing.take(entry, Ticks(stamp)).map_err(|error| error.at_line(entry.line))?;
     }
