@@ -37,6 +37,11 @@ pub(super) fn warn(text: impl Display) {
     let _ = writeln!(io::stderr(), "warning: {text}");
 }
 
+/// Says on stderr what is going on.
+pub(super) fn note(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
 /// Reports bad input, and returns the status for it.
 pub(super) fn error(error: &Error) -> Status {
     let _ = writeln!(io::stderr(), "error: {error}");

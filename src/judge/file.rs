@@ -57,6 +57,9 @@ pub(crate) fn judge_recording(
     judge_rounds(&mut reader, &mut tally, budget)?;
     let Reader { spec, skew, origin, ending, .. } = reader;
     let (is_vacuous, ending) = (tally.operations == 0, ending.unwrap_or_default());
+    if ending.void {
+        tally.void();
+    }
     Ok(FileReport { spec, skew, tally, origin: Some(origin), ending, is_vacuous })
 }
 

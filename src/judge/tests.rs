@@ -10,7 +10,8 @@ use tsotrace_asm::{Memory, NamedWords, Word};
 use super::{Budget, Keep, Outcome, Rig, Trial, TrialReport, judge_recording};
 use crate::check::{Condition, Verdict};
 use crate::harness::{Call, Client, Object, Reply, Seat, Session, Sharing, Subject};
-use crate::history::recording::Reader;
+use crate::history::History;
+use crate::history::recording::{EncodedRound, Ending, Origin, Reader, Writer};
 use crate::host::allowed_cpus;
 use crate::machine::Model;
 use crate::spec::counter;
@@ -171,4 +172,25 @@ fn three_threads_raise_no_false_alarm() {
         assert_eq!((report.tally.verdict(), report.ending.failure), (Verdict::Ok, None), "{name}");
         assert!(report.tally.rounds >= 3);
     }
+}
+
+#[test]
+fn a_recording_that_was_voided_has_no_violations() {
+    let torn = r#"{"tsotrace": 1, "spec": "seqlock"}
+        {"thread": 0, "op": "read", "result": [1, 2], "inv": 1, "ret": 2}"#;
+    let history = History::read(torn.as_bytes(), None).unwrap();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let verdict = |void| {
+        let mut writer =
+            Writer::create(file.path(), &Origin::here("torn", history.spec, 0, &[])).unwrap();
+        writer.round(&EncodedRound::new(&history.clone().into())).unwrap();
+        writer
+            .finish(history.skew, &Ending { failure: None, doubt: Some("why".into()), void })
+            .unwrap();
+        let reader = Reader::new(std::fs::File::open(file.path()).unwrap(), None).unwrap();
+        let saved =
+            judge_recording(reader, &[Condition::Tso], Model::Tso, Budget::DEFAULT).unwrap();
+        saved.tally.verdict_on(&saved.tally.standings[0], &saved.ending)
+    };
+    assert_eq!([verdict(false), verdict(true)], [Verdict::Violation, Verdict::Unknown]);
 }

@@ -119,7 +119,7 @@ impl Trial<'_> {
         let variables = self.subject.variables(cpus.len())?;
         let tally = || Tally::new(self.conditions, self.subject.traced.then_some(Model::Tso));
         let unstarted = |cpus, doubt| {
-            let ending = Ending { failure: None, doubt };
+            let ending = Ending { doubt, void: self.rig.obstacle.is_none(), failure: None };
             TrialReport {
                 tally: tally(),
                 ending,
@@ -231,11 +231,11 @@ impl Judge {
             let tally = &mut self.books().tally;
             if fault.is_some() {
                 tally.void();
-                return Ok(Ending { failure: None, doubt: fault });
+                return Ok(Ending { failure: None, doubt: fault, void: true });
             }
             tally.widen_skew(plan.skew, ROUND_BUDGET);
             if let Some(Stop::Failure(failure)) = stop {
-                return Ok(Ending { failure: Some(failure), doubt: None });
+                return Ok(Ending { failure: Some(failure), ..Ending::default() });
             }
             if tally.unbroken().is_empty() || Instant::now() >= plan.deadline {
                 return Ok(Ending::default());

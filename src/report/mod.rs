@@ -8,4 +8,4 @@ mod timeline;
 pub(crate) use explanation::{action, explanation, witness};
 pub(crate) use staleness::{staleness, staleness_buckets};
 pub(crate) use text::{grouped, printable, wrapped};
-pub(crate) use timeline::{call, flushed_after, thread_name, values};
+pub(crate) use timeline::{call, thread_name, values};

@@ -83,7 +83,7 @@ pub(super) fn timeline(witness: &Witness) -> String {
 }
 
 /// The last invocation that the operation's flush has to follow, if it has one.
-pub(crate) fn flushed_after(witness: &Witness, id: OpId) -> Option<Ticks> {
+fn flushed_after(witness: &Witness, id: OpId) -> Option<Ticks> {
     let run = witness.tso_run.as_ref()?;
     let before = &run[..run.iter().position(|&action| action == Action::Flush { op: id })?];
     before

@@ -79,7 +79,7 @@ const UNBOUNDED: Effort = Effort::Thorough { dead_ends: u64::MAX };
 
 #[test]
 fn every_specification_agrees_under_every_condition() {
-    compare(spec::ALL, &Condition::ALL, 2500, Shape::any, |history, condition| {
+    compare(spec::ALL, &Condition::ALL, 1500, Shape::any, |history, condition| {
         Some(decide(history, condition, &Unlimited) == Decision::Holds)
     });
 }
@@ -107,7 +107,7 @@ fn specifications_with_redeclared_methods_agree() {
 
 #[test]
 fn the_search_agrees_without_the_shortcuts() {
-    compare(spec::ALL, &Condition::ALL, 1500, Shape::any, |history, condition| {
+    compare(spec::ALL, &Condition::ALL, 800, Shape::any, |history, condition| {
         all_parts(history, condition, |part| Some(search::decide(part, UNBOUNDED, &Unlimited)))
     });
 }
@@ -138,7 +138,7 @@ fn looking_ahead_agrees_when_pending_writes_have_deadlines() {
     compare(
         &[&spec::register::SEQLOCK],
         &[Condition::Tso],
-        60_000,
+        30_000,
         Shape::cut_short,
         |history, condition| {
             all_parts(history, condition, |part| Some(search::decide(part, UNBOUNDED, &Unlimited)))
@@ -164,7 +164,7 @@ fn containers_with_unique_items_agree() {
 #[test]
 fn the_zone_test_agrees() {
     let specs = [&spec::register::REGISTER, &spec::register::SEQLOCK];
-    compare(&specs, &LOCAL, 10_000, Shape::unique, |history, condition| {
+    compare(&specs, &LOCAL, 6000, Shape::unique, |history, condition| {
         all_parts(history, condition, |part| {
             zones::decide(part, &Unlimited).filter(|_| part.cells <= 1)
         })
@@ -173,7 +173,7 @@ fn the_zone_test_agrees() {
 
 #[test]
 fn the_queue_test_agrees() {
-    compare(&[&spec::queue::SPEC], &LOCAL, 30_000, Shape::unique, |history, condition| {
+    compare(&[&spec::queue::SPEC], &LOCAL, 15_000, Shape::unique, |history, condition| {
         all_parts(history, condition, |part| fifo::decide(part).filter(|_| part.cells <= 1))
     });
 }

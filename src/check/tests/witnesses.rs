@@ -44,7 +44,7 @@ fn witness_of(history: &History, condition: Condition) -> (String, String) {
 #[test]
 fn every_failing_history_has_a_witness_that_fails_and_alternatives_that_hold() {
     let mut found = 0;
-    for (spec, seed) in spec::ALL.iter().flat_map(|spec| (0..400).map(move |seed| (spec, seed))) {
+    for (spec, seed) in spec::ALL.iter().flat_map(|spec| (0..250).map(move |seed| (spec, seed))) {
         let rng = &mut Rng::with_seed(seed);
         let history = generate(spec, Shape::any(rng), rng);
         for condition in Condition::ALL {

@@ -90,7 +90,7 @@ fn obituary(
     }
     let report = TrialReport {
         tally: Tally::new(&args.conditions.chosen(), None),
-        ending: Ending { failure: Some(format!("the plugin {}", death.how)), doubt: None },
+        ending: Ending { failure: Some(format!("the plugin {}", death.how)), ..Ending::default() },
         cpus: rig.cpus.clone(),
         skew: Ticks::ZERO,
         elapsed,

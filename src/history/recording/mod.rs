@@ -82,4 +82,7 @@ pub(crate) struct Ending {
     pub failure: Option<String>,
     /// Why clean rounds prove nothing, such as a host that showed no store buffering.
     pub doubt: Option<String>,
+    /// The clocks or the pinning failed, so that failing rounds prove nothing either.
+    #[serde(default)]
+    pub void: bool,
 }
