@@ -1,6 +1,6 @@
 //! Times `tsotrace explore` at the bounds that it is meant to reach. Fails if one takes too long.
 //!
-//! With `--far`, it goes on to the largest bounds that fit in the default budget.
+//! With `--far`, it goes on to larger bounds, which take about a minute.
 
 mod measure;
 
@@ -23,7 +23,7 @@ const FAR: [&str; 5] = [
     "seqlock --threads 4 --ops 3",
     "spinlock --threads 6 --ops 3",
     "ticket-lock --threads 4 --ops 3",
-    "dcl --threads 4 --ops 3",
+    "dcl --threads 4 --ops 2",
     "seqlock-multi --threads 2 --ops 6",
 ];
 

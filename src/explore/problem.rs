@@ -102,8 +102,8 @@ impl<'a> Problem<'a> {
                  drains, so those executions were cut off"
             )),
             End::Short(of) => report.doubted(format!(
-                "the search ran out of {} at {ops} operations a thread; allow more, or lower the \
-                 bound on threads, operations or preemptions",
+                "the search ran out of {} with ops at {ops}; allow more, or lower the bound on \
+                 threads, ops or preemptions",
                 if of == Shortage::Time { "time" } else { "memory" }
             )),
         })
