@@ -61,12 +61,12 @@ fn deny_tells_apart_libraries_that_guarantee_does_not() {
 #[test]
 fn guarantee_rules_out_added_synchronisation() {
     let words = Words::default();
-    let signal: Body<'_> = &|memory, _| {
-        memory.store(&words.0[0], 1);
+    let idle: Body<'_> = &|_, _| Reply::Done;
+    // Whichever call comes second reads from the first.
+    let exchange: Body<'_> = &|memory, _| {
+        memory.swap(&words.0[0], 1);
         Reply::Done
     };
-    let ignore: Body<'_> = &|_, _| Reply::Word(1);
-    let wait: Body<'_> = &|memory, _| Reply::Word(memory.wait_until(&words.0[0], |it| it == 1));
-    assert!(!linearizes(&words, [signal, ignore], [signal, wait], Purpose::CompareGuarantees));
-    assert!(linearizes(&words, [signal, wait], [signal, ignore], Purpose::Compare));
+    assert!(!linearizes(&words, [idle; 2], [exchange; 2], Purpose::CompareGuarantees));
+    assert!(linearizes(&words, [exchange; 2], [idle; 2], Purpose::Compare));
 }
