@@ -18,11 +18,23 @@ pub(crate) fn write<M: Measurement>(rows: &[Compared<'_, M>]) -> Result<String> 
         let row = serde_json::to_value(row).map_err(Error::new)?;
         let cells = fields.iter().map(|&field| match &row[field] {
             Value::Null => String::new(),
-            Value::String(text) => text.clone(),
+            Value::String(text) => inert(text),
             other => other.to_string(),
         });
         writer.write_record(cells).map_err(Error::new)?;
     }
     let bytes = writer.into_inner().map_err(Error::new)?;
     Ok(String::from_utf8_lossy(&bytes).trim_end_matches('\n').to_owned())
+}
+
+/// Text from a loaded file, in a form that a spreadsheet will not take for a formula. Where the
+/// separator is a semicolon, a cell starts after each of those as well.
+fn inert(text: &str) -> String {
+    let is_formula = |part: &str| {
+        part.trim_start_matches(|c: char| c.is_whitespace() || c == '"')
+            .starts_with(['=', '+', '-', '@'])
+    };
+    let parts =
+        text.split(';').map(|part| format!("{}{part}", if is_formula(part) { "'" } else { "" }));
+    Vec::from_iter(parts).join(";")
 }

@@ -19,4 +19,4 @@ mod statistics;
 pub(crate) use plot::Plot;
 pub(crate) use results::{Measurement, Results, Run, Time, figure};
 pub(crate) use sampling::Plan;
-pub(crate) use statistics::{CONFIDENCE_PERCENT, RUNS, median};
+pub(crate) use statistics::{CONFIDENCE_PERCENT, Peers, RUNS, median};

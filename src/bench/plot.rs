@@ -9,7 +9,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::Run;
 use crate::error::{Error, Result};
-use crate::report::{grouped, printable};
+use crate::report::grouped;
 
 /// A self-contained SVG image.
 #[derive(Clone, Debug)]
@@ -60,7 +60,7 @@ impl Page<'_> {
 
     fn draw_head(&self, page: &Area<'_>) -> Drawn {
         page.draw_text(self.title, &text(23, &INK, HPos::Left), (16, 22))?;
-        page.draw_text(&printable(&self.run.machine()), &text(15, &GREY, HPos::Left), (16, 47))?;
+        page.draw_text(&self.run.machine(), &text(15, &GREY, HPos::Left), (16, 47))?;
         let mut x = 22;
         for (name, colour) in self.legend {
             page.draw(&Circle::new((x, 75), 5, colour.filled()))?;
@@ -85,7 +85,7 @@ impl Page<'_> {
             for (y, (label, values)) in (0..).map(f64::from).zip(rows) {
                 let rule = PathElement::new([(range.start, y), (range.end, y)], GRID);
                 let style = text(15, &INK, HPos::Right);
-                let label = Text::new(printable(label).into_owned(), (-10, 0), style);
+                let label = Text::new(label.clone(), (-10, 0), style);
                 chart.plotting_area().draw(&rule)?;
                 chart.plotting_area().draw(&(EmptyElement::at((range.start, y)) + label))?;
                 chart.draw_series(values.iter().zip(self.legend).filter_map(

@@ -49,7 +49,7 @@ pub(crate) struct Overhead {
 }
 
 /// One line of a benchmark's JSON or CSV.
-pub(crate) trait Measurement: Serialize + DeserializeOwned {
+pub(crate) trait Measurement: Serialize + DeserializeOwned + PartialEq {
     /// The subcommand that makes these.
     const BENCH: &str;
     /// The serialised fields, in order.

@@ -46,6 +46,38 @@ pub(super) fn midmean(values: &mut [f64]) -> f64 {
     middle.iter().sum::<f64>() / middle.len() as f64
 }
 
+/// How figures that should be alike compare.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Peers {
+    pub median: f64,
+    /// The places of the figures that are unlike the rest.
+    pub outliers: Vec<usize>,
+}
+
+impl Peers {
+    /// A figure is an outlier if it is `factor` times above or below the median, and also far
+    /// outside the others' spread. That takes five figures. If over a quarter are outliers, they
+    /// are a second kind of normal, and none is.
+    pub fn compare(figures: &[f64], factor: f64) -> Self {
+        const FEWEST: usize = 5;
+        /// Six median deviations are four standard deviations of a normal distribution.
+        const DEVIATIONS: f64 = 6.0;
+        if figures.len() < FEWEST {
+            return Self { median: 0.0, outliers: Vec::new() };
+        }
+        let middle = median(&mut figures.to_vec());
+        let logarithm = |figure: f64| figure.max(1e-12).ln();
+        let distances =
+            Vec::from_iter(figures.iter().map(|&it| (logarithm(it) - logarithm(middle)).abs()));
+        let reach = factor.ln().max(DEVIATIONS * median(&mut distances.clone()));
+        let mut outliers = Vec::from_iter((0..figures.len()).filter(|&at| distances[at] > reach));
+        if 4 * outliers.len() > figures.len() {
+            outliers.clear();
+        }
+        Self { median: middle, outliers }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -71,6 +103,16 @@ mod tests {
         let overhead = Runs([1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0]);
         let net = Runs([7.0; RUNS]).without(overhead);
         assert_eq!(net.0, [6.0, 5.0, 4.0, 3.0, 2.0, 1.0, 0.0, 0.0, 0.0]);
+    }
+
+    #[test]
+    fn an_outlier_is_rare_and_far_from_both_the_median_and_the_spread() {
+        let outliers = |figures: &[f64]| Peers::compare(figures, 2.0).outliers;
+        assert_eq!(outliers(&[10.0, 11.0, 0.0, 9.0, 10.0, 10.5, 9.5, 30.0]), [2, 7]);
+        assert!(outliers(&[10.0, 10.0, 10.0, 10.0, 19.0]).is_empty(), "within the factor");
+        assert!(outliers(&[5.0, 7.0, 10.0, 14.0, 30.0]).is_empty(), "within the spread");
+        assert!(outliers(&[10.0, 10.0, 10.0, 90.0, 90.0]).is_empty(), "two kinds");
+        assert!(outliers(&[10.0, 10.0, 10.0, 90.0]).is_empty(), "too few");
     }
 
     #[test]

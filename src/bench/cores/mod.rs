@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::noise::Watch;
 use super::results::{Overhead, rounded};
 use super::sampling::interleave;
-use super::{Measurement, Plan, Plot, RUNS, Results, Time, median};
+use super::{Measurement, Peers, Plan, Plot, RUNS, Results, Time, median};
 use crate::error::Result;
 use crate::host::{TickRate, Topology};
 use crate::units::CpuId;
@@ -76,6 +76,26 @@ pub(crate) fn by_relation(rows: &[CoreLatency]) -> Vec<Group<'_>> {
     }));
     groups.sort_by(|a, b| a.median_ns.total_cmp(&b.median_ns));
     groups
+}
+
+/// The pairs that are far slower than others of their relation, slowest first, each with the median
+/// of those others.
+pub(crate) fn slow_pairs(rows: &[CoreLatency]) -> Vec<(&CoreLatency, f64)> {
+    const FACTOR: f64 = 1.5;
+    let mut groups: BTreeMap<&str, Vec<&CoreLatency>> = BTreeMap::new();
+    rows.iter().for_each(|row| groups.entry(&row.relation).or_default().push(row));
+    let mut slow = Vec::new();
+    for group in groups.values() {
+        let times = Vec::from_iter(group.iter().map(|row| row.time.median_ns));
+        let Peers { median, outliers } = Peers::compare(&times, FACTOR);
+        // A pair whose runs disagree was disturbed, rather than slow.
+        let is_slow = |row: &&CoreLatency| row.time.low_ns > FACTOR * median;
+        slow.extend(
+            outliers.into_iter().map(|at| group[at]).filter(is_slow).map(|row| (row, median)),
+        );
+    }
+    slow.sort_by(|(a, _), (b, _)| b.time.median_ns.total_cmp(&a.time.median_ns));
+    slow
 }
 
 /// Measures every pair of the plan's CPUs, or as many as fit its time. `None` if there is no pair.

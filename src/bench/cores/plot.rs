@@ -3,18 +3,18 @@
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
-use super::{CoreLatency, by_relation, cpus_of};
-use crate::bench::plot::{INK, Page, WIDTH, text};
+use super::{CoreLatency, by_relation, cpus_of, slow_pairs};
+use crate::bench::plot::{INK, Page, VERMILION, WIDTH, text};
 use crate::bench::{Plot, Results, figure};
 use crate::error::Result;
-use crate::report::printable;
 
 const LEFT: i32 = 56;
 const TOP: i32 = 24;
 /// The room beside the matrix for the key.
 const KEY: i32 = 250;
 
-/// The latencies as a heat map. A pair that was not sampled stays blank.
+/// The latencies as a heat map. A pair that was not sampled stays blank, and one that is oddly
+/// slow has a ring.
 pub(super) fn matrix(results: &Results<CoreLatency>) -> Result<Plot> {
     let rows = &results.measurements;
     let cpus = cpus_of(rows);
@@ -22,6 +22,9 @@ pub(super) fn matrix(results: &Results<CoreLatency>) -> Result<Plot> {
     let cell = f64::from(side) / cpus.len() as f64;
     let edge = |index: usize| (index as f64 * cell).round() as i32;
     let middle = |index: usize| edge(index).midpoint(edge(index + 1));
+    let places = |row: &CoreLatency| {
+        [row.from, row.to].map(|cpu| cpus.partition_point(|&other| other < cpu))
+    };
     let slowest = rows.iter().map(|row| row.time.median_ns).fold(1.0, f64::max);
     let relations = by_relation(rows);
 
@@ -35,7 +38,7 @@ pub(super) fn matrix(results: &Results<CoreLatency>) -> Result<Plot> {
         }
         area.draw_text("CPU", &text(15, &INK, HPos::Right), (LEFT - 14, TOP - 11))?;
         for row in rows {
-            let [a, b] = [row.from, row.to].map(|cpu| cpus.partition_point(|&other| other < cpu));
+            let [a, b] = places(row);
             let share = row.time.median_ns / slowest;
             for (x, y) in [(a, b), (b, a)] {
                 let corners = [0, 1].map(|step| (LEFT + edge(x + step), TOP + edge(y + step)));
@@ -47,12 +50,18 @@ pub(super) fn matrix(results: &Results<CoreLatency>) -> Result<Plot> {
                 }
             }
         }
+        for [a, b] in slow_pairs(rows).into_iter().map(|(row, _)| places(row)) {
+            for (x, y) in [(a, b), (b, a)] {
+                let (centre, radius) = ((LEFT + middle(x), TOP + middle(y)), 0.5 * cell + 4.0);
+                area.draw(&Circle::new(centre, radius, VERMILION.stroke_width(2)))?;
+            }
+        }
         area.draw(&Rectangle::new([(LEFT, TOP), (LEFT + side, TOP + side)], INK.mix(0.3)))?;
         for (y, group) in (TOP..).step_by(44).zip(&relations) {
             let (x, style) = (LEFT + side + 24, text(15, &INK, HPos::Left));
             let swatch = shade(group.median_ns / slowest).filled();
             area.draw(&Rectangle::new([(x, y), (x + 24, y + 32)], swatch))?;
-            area.draw_text(&printable(group.relation), &style, (x + 32, y + 8))?;
+            area.draw_text(group.relation, &style, (x + 32, y + 8))?;
             let typical = match (group.pairs, figure(group.median_ns)) {
                 (1, ns) => format!("{ns} ns"),
                 (pairs, ns) => format!("{ns} ns, median of {pairs}"),

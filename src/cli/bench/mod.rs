@@ -17,7 +17,6 @@ use crate::bench::{
 };
 use crate::error::{Error, Result, bail};
 use crate::input;
-use crate::report::printable;
 
 /// The most threads that contend for a lock, unless `--cpus` names more.
 const DEFAULT_CONTENDERS: usize = 4;
@@ -120,19 +119,15 @@ impl Options {
             let mut paragraphs = vec![preamble(&results.run)];
             paragraphs.extend(tables(&results));
             paragraphs.extend(baseline.iter().flat_map(|old| comparison::tables(&rows, &old.run)));
-            // A saved run's text comes from a file.
-            let text = paragraphs.join("\n\n");
-            text.lines().map(printable).collect::<Vec<_>>().join("\n")
+            paragraphs.join("\n\n")
         })?;
-        results.run.warnings.iter().for_each(|warning| output::warn(printable(warning)));
+        results.run.warnings.iter().for_each(output::warn);
         if let Some(folder) = &self.svg {
             write_plots(&results, folder)?;
         }
         let mut violations: Vec<_> = results.measurements.iter().filter_map(M::violation).collect();
         violations.dedup();
-        violations
-            .iter()
-            .for_each(|what| output::warn(format_args!("violation: {}", printable(what))));
+        violations.iter().for_each(|what| output::warn(format_args!("violation: {what}")));
         Ok(if violations.is_empty() { Status::Ok } else { Status::Violation })
     }
 }
