@@ -1,0 +1,60 @@
+//! Many hosts, and the ones that stand out.
+
+use serde_json::json;
+
+use crate::made_up::{fleet, litmus, run, with};
+use crate::{Folder, text};
+
+const MOST_BYTES: usize = 10_000_000;
+
+#[test]
+fn of_a_thousand_hosts_the_odd_ones_come_first() {
+    let page = fleet().report();
+    assert_eq!((page.verdict(), page.total("hosts")), (("violation", 1), "1000".into()));
+    assert!(page.html.len() < MOST_BYTES, "{} bytes", page.html.len());
+    page.assert_says(&[
+        "Found in spinlock, on node0417 (1 of 1,000 hosts)",
+        "node0058 inconclusive Everything is inconclusive here",
+        "spinlock has a violation on CPUs 3,11 (across sockets), and is ok on 119 of 120 placements",
+        "CPUs 5 and 9 are 190 ns apart, against 60.0 ns",
+        "seqlock shows anomalies in 0.03% of rounds, against 20%",
+    ]);
+    let rows = Vec::from_iter(page.between("<tbody>", "</tbody>").split_inclusive("</tr>"));
+    let names = Vec::from_iter(rows.iter().map(|row| text(row)[..8].to_owned()));
+    assert_eq!(names.len(), 1000);
+    assert_eq!(names[..4], ["node0417", "node0058", "node0900", "node0000"]);
+    assert_eq!(page.count("<tr class=\"odd\">"), 3);
+    assert!(!rows[1].contains('✓'), "a blind host passes nothing");
+    assert_eq!(page.count("<title>CPUs 3 and 11</title>"), 2, "a ring on each side of the map");
+}
+
+#[test]
+fn a_host_is_compared_only_with_hosts_like_it() {
+    let hosts = ["a", "b", "c", "d", "e", "f"];
+    let report = |fields| {
+        let mut lines = hosts.map(|host| run(host, "dcl", "ok"));
+        lines[5] = with(lines[5].clone(), fields);
+        Folder::new().write_lines("runs.json", &lines).report()
+    };
+    report(json!({"seconds": 20})).assert_says(&["f unusual dcl runs 5,000 operations a second"]);
+    let other = with(crate::made_up::host("f"), json!({"processor": "Made-up Atom"}));
+    let short = json!({"operations": 100, "rounds": 1, "anomalies": 0, "seconds": 0.1});
+    for fields in [json!({}), json!({"seconds": 20, "host": other}), short] {
+        assert_eq!(report(fields.clone()).count("What stands out"), 0, "{fields}");
+    }
+}
+
+#[test]
+fn a_page_stays_small_when_everything_is_wrong_everywhere() {
+    let long = "<".repeat(200);
+    let mut lines = Vec::new();
+    for number in 0..1000 {
+        let host = format!("{number}{long}");
+        lines.extend((0..8).map(|subject| run(&host, &format!("{subject}{long}"), "violation")));
+        lines.extend([litmus(&host, &host, 1), run(&host, &host, "ok")]);
+    }
+    let page = Folder::new().write_lines("results.json", &lines).report();
+    assert!(page.html.len() < MOST_BYTES, "{} bytes", page.html.len());
+    assert_eq!(page.total("violations"), "9000");
+    page.assert_says(&["Not shown, to keep the page small", "1,944 others"]);
+}
