@@ -112,7 +112,7 @@ impl Inputs {
         let entries = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
         let mut paths = entries.collect::<Result<Vec<_>>>()?;
         // Hidden files include the `._name` companions that macOS puts in archives.
-        paths.retain(|path| !path.file_name().is_some_and(|it| it.as_encoded_bytes()[0] == b'.'));
+        paths.retain(|path| path.file_name().is_none_or(|it| it.as_encoded_bytes()[0] != b'.'));
         if paths.is_empty() && folder.join(".lock").exists() {
             self.sources.gaps.push(format!("the soak in {} saved nothing", folder.display()));
         }
