@@ -1,4 +1,4 @@
-//! How the CPUs are related: cores and sockets.
+//! How the CPUs are related: cores, sockets and core types.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -37,32 +37,46 @@ struct Core {
     number: i64,
 }
 
-/// The online CPUs, each with its core if the kernel tells.
+/// On a hybrid Intel processor, Linux has a performance-monitoring device for each type of core,
+/// and each lists its CPUs.
+const CORE_TYPES: [&str; 3] = ["cpu_core", "cpu_atom", "cpu_lowpower"];
+
 #[derive(Clone, Debug)]
-pub(crate) struct Topology(BTreeMap<CpuId, Option<Core>>);
+pub(crate) struct Topology {
+    /// The online CPUs, each with its core if the kernel tells.
+    cores: BTreeMap<CpuId, Option<Core>>,
+    /// Empty unless the processor is hybrid.
+    core_types: BTreeMap<CpuId, &'static str>,
+}
 
 impl Topology {
     pub fn of_host() -> &'static Self {
         static HOST: OnceLock<Topology> = OnceLock::new();
-        HOST.get_or_init(|| Self::read(Path::new("/sys/devices/system/cpu")))
+        HOST.get_or_init(|| Self::read(Path::new("/sys/devices")))
     }
 
-    /// Reads a folder laid out like `/sys/devices/system/cpu`.
+    /// Reads a folder laid out like `/sys/devices`.
     pub fn read(root: &Path) -> Self {
-        let online = fs::read_to_string(root.join("online")).unwrap_or_default();
+        let list = |name: &str| {
+            let text = fs::read_to_string(root.join(name)).unwrap_or_default();
+            parse_cpu_list(&text).unwrap_or_default().into_iter()
+        };
         let core = |cpu: CpuId| {
             let number = |name: &str| {
-                let path = root.join(format!("cpu{cpu}/topology/{name}"));
+                let path = root.join(format!("system/cpu/cpu{cpu}/topology/{name}"));
                 fs::read_to_string(path).ok()?.trim().parse().ok()
             };
             Some(Core { socket: number("physical_package_id")?, number: number("core_id")? })
         };
-        let cpus = parse_cpu_list(&online).unwrap_or_default();
-        Self(cpus.into_iter().map(|cpu| (cpu, core(cpu))).collect())
+        let of_type = |name| list(&format!("{name}/cpus")).map(move |cpu| (cpu, name));
+        Self {
+            cores: list("system/cpu/online").map(|cpu| (cpu, core(cpu))).collect(),
+            core_types: CORE_TYPES.into_iter().flat_map(of_type).collect(),
+        }
     }
 
     pub fn is_online(&self, cpu: CpuId) -> bool {
-        self.0.contains_key(&cpu)
+        self.cores.contains_key(&cpu)
     }
 
     pub fn relation(&self, a: CpuId, b: CpuId) -> Relation {
@@ -72,6 +86,11 @@ impl Topology {
             (Some(_), Some(_)) => Relation::OtherSocket,
             _ => Relation::Unknown,
         }
+    }
+
+    /// Whether one is a performance core and the other an efficiency core, or the like.
+    pub fn differ_in_type(&self, a: CpuId, b: CpuId) -> bool {
+        self.core_types.get(&a).zip(self.core_types.get(&b)).is_some_and(|(a, b)| a != b)
     }
 
     /// Orders `cpus` socket by socket, with one CPU of every core before any sibling.
@@ -89,7 +108,29 @@ impl Topology {
     }
 
     fn core(&self, cpu: CpuId) -> Option<Core> {
-        self.0.get(&cpu).copied().flatten()
+        self.cores.get(&cpu).copied().flatten()
+    }
+}
+
+#[cfg(test)]
+impl Topology {
+    /// Reads a made-up `/sys/devices`. `cores` has a CPU, its socket and its core in each entry,
+    /// and `lists` has the name and the text of each file that lists CPUs.
+    pub fn made_up(cores: &[[u32; 3]], lists: &[(&str, &str)]) -> Self {
+        let root = tempfile::tempdir().unwrap();
+        let write = |name: &str, text: &dyn fmt::Display| {
+            let path = root.path().join(name);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, format!("{text}\n")).unwrap();
+        };
+        let online: Vec<_> = cores.iter().map(|&[cpu, ..]| CpuId(cpu)).collect();
+        write("system/cpu/online", &super::cpu_list(&online));
+        for [cpu, socket, core] in cores {
+            write(&format!("system/cpu/cpu{cpu}/topology/physical_package_id"), socket);
+            write(&format!("system/cpu/cpu{cpu}/topology/core_id"), core);
+        }
+        lists.iter().for_each(|(name, text)| write(name, text));
+        Self::read(root.path())
     }
 }
 
@@ -99,15 +140,8 @@ mod tests {
 
     #[test]
     fn gaps_in_cpu_ids_and_repeated_core_ids_are_understood() {
-        let root = tempfile::tempdir().unwrap();
-        fs::write(root.path().join("online"), "2,3,8,9,12\n").unwrap();
-        for (cpu, socket, core) in [(2, 0, 0), (3, 0, 0), (8, 1, 0), (9, 0, 1)] {
-            let folder = root.path().join(format!("cpu{cpu}/topology"));
-            fs::create_dir_all(&folder).unwrap();
-            fs::write(folder.join("physical_package_id"), format!("{socket}\n")).unwrap();
-            fs::write(folder.join("core_id"), format!("{core}\n")).unwrap();
-        }
-        let topology = Topology::read(root.path());
+        let cores = [[2, 0, 0], [3, 0, 0], [8, 1, 0], [9, 0, 1]];
+        let topology = Topology::made_up(&cores, &[("system/cpu/online", "2,3,8,9,12")]);
         let relations = [3, 9, 8, 12].map(|other| topology.relation(CpuId(2), CpuId(other)));
         use Relation::*;
         assert_eq!(relations, [SmtSibling, SameSocket, OtherSocket, Unknown]);

@@ -1,7 +1,7 @@
 //! Writes a soak's folder so that it opens whenever the process dies.
 //!
 //! No file is changed in place. Each is written under `.scratch/`, synced, and renamed to where it
-//! belongs, and a recording is there before any leg names it.
+//! belongs, and a recording is written before the leg that names it.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, ErrorKind, Write};
@@ -13,7 +13,10 @@ use crate::error::{Error, Result};
 
 pub(super) const VIOLATIONS: &str = "violations";
 const SCRATCH: &str = ".scratch";
-const LOCK: &str = ".lock";
+pub(super) const LOCK: &str = ".lock";
+const RESERVE: &str = "reserve";
+/// Room for a recording, and for the leg of a small host.
+const RESERVE_BYTES: usize = 256 << 10;
 
 /// A soak's folder, which no other soak can write while this exists.
 #[derive(Debug)]
@@ -41,6 +44,10 @@ impl Folder {
         Ok(Self { path: path.into(), _lock: lock })
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     /// The legs so far, in order.
     pub fn legs(&self) -> Result<Vec<Leg>> {
         let files = leg_files(&self.path)?;
@@ -59,6 +66,21 @@ impl Folder {
         self.publish(&self.path.join(VIOLATIONS), name, |out| out.write_all(bytes))
     }
 
+    pub fn has_recording(&self, name: &Path) -> bool {
+        self.path.join(VIOLATIONS).join(name).is_file()
+    }
+
+    /// Sets some disk aside if there is any to spare, for the last writes once the rest is full.
+    pub fn reserve(&self) {
+        if fs::write(self.scratch(RESERVE), vec![0xff; RESERVE_BYTES]).is_err() {
+            self.release();
+        }
+    }
+
+    fn release(&self) {
+        let _ = fs::remove_file(self.scratch(RESERVE));
+    }
+
     /// Where to write a file that need not outlive the process.
     pub fn scratch(&self, name: &str) -> PathBuf {
         self.path.join(SCRATCH).join(name)
@@ -68,7 +90,7 @@ impl Folder {
         &self,
         folder: &Path,
         name: &str,
-        write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+        write: impl Fn(&mut BufWriter<File>) -> io::Result<()>,
     ) -> Result<()> {
         let (draft, path) = (self.scratch("draft"), folder.join(name));
         let publish = || {
@@ -82,6 +104,9 @@ impl Folder {
             sync_folder(folder)
         };
         publish().map_err(|error| {
+            // The soak has to end either way, but perhaps with nothing lost.
+            self.release();
+            let _ = publish();
             Error::new(format_args!("cannot save the soak: {error}")).in_file(path.display())
         })
     }

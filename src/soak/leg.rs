@@ -46,7 +46,7 @@ struct Header {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 enum Record<'a> {
-    Leg(Cow<'a, Leg>),
+    Leg(Box<Cow<'a, Leg>>),
     Cell {
         workload: Cow<'a, Workload>,
         place: Cow<'a, Place>,
@@ -86,7 +86,7 @@ impl Leg {
             place: Cow::Borrowed(place),
             counts: Cow::Borrowed(counts),
         });
-        let records = std::iter::once(Record::Leg(Cow::Borrowed(self)))
+        let records = std::iter::once(Record::Leg(Box::new(Cow::Borrowed(self))))
             .chain(violations.iter().map(Cow::Borrowed).map(Record::Violation))
             .chain(lapses.iter().map(Cow::Borrowed).map(Record::Lapse))
             .chain(cells);

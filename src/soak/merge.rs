@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::findings::gravest;
-use super::folder::VIOLATIONS;
+use super::folder::{LOCK, VIOLATIONS};
 use super::leg::EXTENSION;
 use super::{Counts, Findings, Leg, Micros, Shard};
 use crate::error::{Error, Result};
@@ -39,9 +39,11 @@ impl Fleet {
     pub fn read(paths: &[impl AsRef<Path>]) -> Result<Self> {
         let (mut files, mut entered) = (Vec::new(), HashSet::new());
         for path in paths.iter().map(AsRef::as_ref) {
+            // A soak that died before its first save has left only its lock.
+            let began = || path.join(LOCK).exists();
             if !path.is_dir() {
                 files.push(path.to_owned());
-            } else if !search(path, &mut files, &mut entered)? {
+            } else if !search(path, &mut files, &mut entered)? && !began() {
                 let cause = "there is no soak in or below this folder";
                 return Err(Error::new(cause).in_file(path.display()));
             }
@@ -97,11 +99,6 @@ impl Fleet {
         let all = counts.into_iter().flat_map(|n| (1..=n).flat_map(move |i| Shard::new(i, n)));
         all.filter(move |shard| !present.contains(shard))
     }
-}
-
-/// Whether a soak wrote this very folder.
-pub(crate) fn is_soak_folder(path: &Path) -> bool {
-    leg_files(path).is_ok_and(|files| !files.is_empty())
 }
 
 pub(super) fn leg_files(folder: &Path) -> Result<Vec<PathBuf>> {

@@ -3,18 +3,10 @@
 use std::fs;
 use std::path::Path;
 
-use super::*;
+use super::{place, workload};
 use crate::host::{Host, TickRate};
 use crate::judge::Outcome;
-use crate::units::CpuId;
-
-fn workload(name: &str) -> Workload {
-    Workload { kind: Kind::Subject, name: name.to_owned() }
-}
-
-fn place() -> Place {
-    Place { cpus: vec![CpuId(0), CpuId(1)], class: Class::SameSocket }
-}
+use crate::soak::{Counts, Fleet, Folder, Lapse, Leg, Loss, Micros, Settings, Violation};
 
 fn leg_on(name: &str) -> Leg {
     let host = Host { name: name.to_owned(), ..Host::this().clone() };
@@ -144,6 +136,14 @@ fn shards_that_never_reported_are_named() {
     };
     let fleet = Fleet::of(vec![shard("1/4"), shard("3/4"), shard("1/1")]);
     assert_eq!(fleet.missing_shards().map(String::from).collect::<Vec<_>>(), ["2/4", "4/4"]);
+}
+
+#[test]
+fn a_soak_that_died_before_its_first_save_is_inconclusive() {
+    let root = tempfile::tempdir().unwrap();
+    assert!(Fleet::read(&[root.path()]).is_err());
+    Folder::open(root.path()).unwrap();
+    assert_eq!(Fleet::read(&[root.path()]).unwrap().outcome(), Outcome::Inconclusive);
 }
 
 #[test]
