@@ -28,6 +28,7 @@ const DEFAULT_TIME: Duration = Duration::from_secs(3600);
 /// Ctrl-C and SIGTERM end it with a summary. Whenever it dies, its folder opens and can be resumed.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("cpus", |it| it.help("CPUs to soak, such as 0,1 or 4-7 [default: all allowed]")))]
 pub(super) struct Args {
     /// Subjects, built-in litmus tests, .litmus files or folders of them [default: every correct
     /// subject and every built-in test]
