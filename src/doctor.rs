@@ -40,8 +40,8 @@ impl Finding {
 }
 
 pub(crate) fn examine(rig: &Rig) -> Result<Vec<Finding>> {
-    let host = Host::detect();
-    let mut findings = vec![identity(&host)];
+    let host = Host::this();
+    let mut findings = vec![identity(host)];
     let (&[first, second, ..], None) = (&rig.cpus[..], &rig.obstacle) else {
         let check = if rig.cpus.len() < 2 { "cpus" } else { "clock" };
         findings.push(Finding::new(check, Health::Fail, rig.obstacle.clone().unwrap_or_default()));
@@ -56,7 +56,7 @@ pub(crate) fn examine(rig: &Rig) -> Result<Vec<Finding>> {
         ),
         relation => Finding::new("cpus", Health::Ok, format!("{pinned} ({relation})")),
     });
-    findings.extend([clock(&host), lfence(&host), skew(rig)?]);
+    findings.extend([clock(host), lfence(host), skew(rig)?]);
     findings.push(match &rig.doubt {
         Some(doubt) => Finding::new("store-buffering", Health::Fail, doubt),
         None => {

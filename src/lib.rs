@@ -17,6 +17,7 @@ compile_error!(
      Linux. Build it on an x86-64 Linux host or virtual machine."
 );
 
+mod bare;
 #[cfg(feature = "cli")]
 mod bench;
 mod check;

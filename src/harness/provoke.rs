@@ -5,6 +5,7 @@ use std::panic::resume_unwind;
 use crossbeam_utils::CachePadded;
 use tsotrace_asm::{Bare, Fence, Memory, Word, pause, spin};
 
+use crate::bare::bare_instructions;
 use crate::host::{Abandoned, SpinBarrier};
 
 /// Cache lines that every thread writes. A store to one has to fetch it from another core, and
@@ -79,30 +80,7 @@ impl Memory for Provoked<'_> {
         Bare.store(word, value);
     }
 
-    #[inline(always)]
-    fn store_nontemporal(&self, word: &Word, value: u64) {
-        Bare.store_nontemporal(word, value);
-    }
-
-    #[inline(always)]
-    fn swap(&self, word: &Word, value: u64) -> u64 {
-        Bare.swap(word, value)
-    }
-
-    #[inline(always)]
-    fn fetch_add(&self, word: &Word, addend: u64) -> u64 {
-        Bare.fetch_add(word, addend)
-    }
-
-    #[inline(always)]
-    fn compare_exchange(&self, word: &Word, expected: u64, new: u64) -> Result<u64, u64> {
-        Bare.compare_exchange(word, expected, new)
-    }
-
-    #[inline(always)]
-    fn fence(&self, fence: Fence) {
-        Bare.fence(fence);
-    }
+    bare_instructions!();
 
     #[inline(always)]
     fn wait_until(&self, word: &Word, done: impl Fn(u64) -> bool) -> u64 {

@@ -27,7 +27,7 @@ impl Rig {
     /// Takes the first `threads` of `usable` and tests them. `trust_clock` vouches for a
     /// time-stamp counter that does not say that it is invariant.
     pub fn inspect(usable: &[CpuId], threads: Option<usize>, trust_clock: bool) -> Result<Self> {
-        let mut rig = Self::choose(usable, threads, trust_clock || Host::detect().invariant_tsc)?;
+        let mut rig = Self::choose(usable, threads, trust_clock || Host::this().invariant_tsc)?;
         if let (None, &[first, second, ..]) = (&rig.obstacle, &rig.cpus[..])
             && !shows_store_buffering([first, second], CONTROL_TIME)?
         {

@@ -68,7 +68,7 @@ impl Origin {
             methods: spec.methods.iter().map(Signature::of).collect(),
             seed,
             cpus: cpus.to_vec(),
-            host: Host::detect(),
+            host: Host::this().clone(),
             ticks_per_ns: TickRate::of_host(),
             variables: None,
         }
