@@ -3,7 +3,8 @@
 use super::timeline::{call, thread_name, timeline, values};
 use super::{grouped, wrapped};
 use crate::check::{Action, Witness};
-use crate::history::{History, OpId, Values};
+use crate::history::{History, Op, OpId, Values};
+use crate::spec::{Family, lock};
 use crate::units::Ticks;
 
 /// The timeline, and under it the explanation.
@@ -56,6 +57,10 @@ fn impossible_result(
             "{who} cannot be explained under {condition}. Time ran out before more could be said; raise --time."
         );
     }
+    if let Some(holder) = holder(history, *culprit).filter(|_| listed.is_empty()) {
+        let holder = thread_name(history, holder);
+        return format!("{who} returned while {holder} held the lock: under {condition} no release can have come between them.");
+    }
     if listed.is_empty() {
         return format!(
             "{who} returned, but under {condition} there is no moment at which it can have taken effect."
@@ -66,6 +71,15 @@ fn impossible_result(
         "{who} returned {result}, but under {condition} it could only have returned {}.",
         listed.join(" or ")
     )
+}
+
+/// If `culprit` is an `acquire`, another that took the same lock and was never released.
+fn holder(history: &History, culprit: OpId) -> Option<OpId> {
+    let name = |op: &Op| history.spec.method(op.method).name;
+    let is_lock = history.spec.family == Family::Lock || history.spec.name == lock::MUTEX.name;
+    let of_lock = || history.ops().filter(|&(id, op)| id != culprit && op.object == history[culprit].object);
+    let unreleased = is_lock && name(&history[culprit]) == "acquire" && of_lock().all(|(_, op)| name(op) != "release");
+    of_lock().find(|(_, op)| unreleased && !op.pending && lock::may_acquire(op)).map(|(id, _)| id)
 }
 
 /// Names the store that was longest overdue when another thread's operation ran without it.

@@ -101,7 +101,7 @@ fn a_fence_that_the_kernel_lacks_is_listed_as_unavailable() {
 #[test]
 fn every_algorithm_runs_under_every_policy_and_the_sound_ones_lose_nothing() {
     let rows = rows("locks", "1ms", &[]);
-    for algorithm in ["spinlock", "ticket-lock", "peterson", "seqlock", "multi-seqlock", "dcl"] {
+    for algorithm in ["spinlock", "ticket-lock", "peterson", "seqlock", "seqlock-multi", "dcl"] {
         for policy in ["none", "mfence", "locked"] {
             assert!(
                 rows.iter().any(|row| row["algorithm"] == algorithm && row["policy"] == policy)

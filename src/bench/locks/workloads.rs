@@ -67,7 +67,7 @@ fn under<F: FencePolicy>(policy: &'static str) -> [Subject; 8] {
         Subject { max_threads: 2, sound: policy != "none", ..peterson },
         Subject { can_retry: true, ..subject::<OneWriter<F, true>>("seqlock", "read") },
         subject::<OneWriter<F, false>>("seqlock", "write"),
-        subject::<MultiSeqlock<2, F>>("multi-seqlock", "write"),
+        subject::<MultiSeqlock<2, F>>("seqlock-multi", "write"),
         subject::<Get<Once<u64, F>>>("dcl", "get"),
         subject::<Initialise<Once<u64, F>>>("dcl", "init"),
     ]

@@ -111,6 +111,14 @@ fn a_lock_that_still_looks_held_keeps_its_acquire() {
 }
 
 #[test]
+fn a_second_holder_is_told_who_had_the_lock() {
+    let steps = "1 acquire - -; 1 increment - 0; 1 release - -; 0 acquire - -; 1 acquire - -; 0 release - -";
+    let (ops, why) = witness_of(&sequential("spinlock", lines(steps)), Condition::Tso);
+    assert_eq!(ops, "acquire acquire");
+    assert_eq!(why, "T1's acquire returned while T0 held the lock: under tso no release can have come between them.");
+}
+
+#[test]
 fn an_overtaken_item_keeps_both_enqueues() {
     let before = (1..200).flat_map(|n| lines(&format!("0 enq [{n}] -; 1 deq - {n}")));
     let fault = lines("0 enq [200] -; 1 enq [201] -; 1 deq - 201; 0 deq - 200");

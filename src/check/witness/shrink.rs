@@ -22,6 +22,8 @@ pub(super) fn shrink<'h>(excerpt: Excerpt<'h>, oracle: &Oracle<'_>) -> Excerpt<'
         }
     }
     shrinker.restore_returns();
+    // The counts may have been moved on for operations that have all gone since.
+    shrinker.adopt(Excerpt { initial: whole.initial, ..shrinker.best.clone() });
     shrinker.best
 }
 

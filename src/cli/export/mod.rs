@@ -27,7 +27,7 @@ pub(super) struct Args {
     /// What to print. All but jsonl need a recording made with `run --accesses`
     #[arg(long, value_enum, default_value_t = Format::Jsonl)]
     format: Format,
-    /// Accepted for symmetry: the output is one JSON object a line already
+    /// The same as --format jsonl, which is the default
     #[arg(long, conflicts_with = "format")]
     json: bool,
 }

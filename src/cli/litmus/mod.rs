@@ -23,7 +23,7 @@ use crate::units::CpuId;
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    /// .litmus files, folders of them, @all lists, or names of built-in tests such as SB
+    /// .litmus files, folders of them, lists such as tests/@all, built-in tests such as SB, or -
     #[arg(value_name = "PATH", required_unless_present = "list")]
     paths: Vec<PathBuf>,
     /// List the built-in tests
