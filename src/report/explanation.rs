@@ -59,7 +59,9 @@ fn impossible_result(
     }
     if let Some(holder) = holder(history, *culprit).filter(|_| listed.is_empty()) {
         let holder = thread_name(history, holder);
-        return format!("{who} returned while {holder} held the lock: under {condition} no release can have come between them.");
+        return format!(
+            "{who} returned while {holder} held the lock: under {condition} no release can have come between them."
+        );
     }
     if listed.is_empty() {
         return format!(
@@ -77,8 +79,11 @@ fn impossible_result(
 fn holder(history: &History, culprit: OpId) -> Option<OpId> {
     let name = |op: &Op| history.spec.method(op.method).name;
     let is_lock = history.spec.family == Family::Lock || history.spec.name == lock::MUTEX.name;
-    let of_lock = || history.ops().filter(|&(id, op)| id != culprit && op.object == history[culprit].object);
-    let unreleased = is_lock && name(&history[culprit]) == "acquire" && of_lock().all(|(_, op)| name(op) != "release");
+    let of_lock =
+        || history.ops().filter(|&(id, op)| id != culprit && op.object == history[culprit].object);
+    let unreleased = is_lock
+        && name(&history[culprit]) == "acquire"
+        && of_lock().all(|(_, op)| name(op) != "release");
     of_lock().find(|(_, op)| unreleased && !op.pending && lock::may_acquire(op)).map(|(id, _)| id)
 }
 

@@ -115,7 +115,10 @@ fn a_second_holder_is_told_who_had_the_lock() {
     let steps = "1 acquire - -; 1 increment - 0; 1 release - -; 0 acquire - -; 1 acquire - -; 0 release - -";
     let (ops, why) = witness_of(&sequential("spinlock", lines(steps)), Condition::Tso);
     assert_eq!(ops, "acquire acquire");
-    assert_eq!(why, "T1's acquire returned while T0 held the lock: under tso no release can have come between them.");
+    assert_eq!(
+        why,
+        "T1's acquire returned while T0 held the lock: under tso no release can have come between them."
+    );
 }
 
 #[test]
