@@ -12,6 +12,7 @@ fn increment(count: &mut u64) -> u64 {
     std::mem::replace(count, *count + 1)
 }
 
+/// A guard is no result, so `call_with` says what to record.
 pub fn spin_mutex() -> Result<Report, Error> {
     Test::new("spin::Mutex", "spinlock").try_run(spin::Mutex::<u64>::default, |lock, thread| {
         let guard = match thread.choose(3) {
@@ -40,6 +41,7 @@ pub fn parking_lot_mutex() -> Result<Report, Error> {
     })
 }
 
+/// It can be raced on only once, so each object gets few sessions.
 pub fn once_lock() -> Result<Report, Error> {
     Test::new("OnceLock", "dcl").sessions(2).try_run(OnceLock::<u64>::new, |cell, thread| {
         let value = thread.fresh();
@@ -60,6 +62,7 @@ pub fn atomic_cell() -> Result<Report, Error> {
     })
 }
 
+/// The specification's queue is never full, so this one has room for a whole round.
 pub fn array_queue() -> Result<Report, Error> {
     let roomy = || ArrayQueue::new(128);
     Test::new("ArrayQueue", "queue").try_run(roomy, |queue, thread| {
@@ -73,6 +76,7 @@ pub fn array_queue() -> Result<Report, Error> {
     })
 }
 
+/// Even a `Relaxed` read-modify-write drains on x86.
 pub fn atomic_counter() -> Result<Report, Error> {
     Test::new("AtomicU64", "counter").try_run(AtomicU64::default, |count, thread| {
         thread.call("fetch_add", 1, || count.fetch_add(1, Relaxed));

@@ -26,7 +26,7 @@ impl Watch {
 
     pub fn finish<M: Measurement>(self, overhead: Overhead, measurements: Vec<M>) -> Results<M> {
         let Self { cpus, before } = self;
-        let host = Host::detect();
+        let host = Host::this().clone();
         let mut warnings = setup_warnings(&host, &cpus);
         if let Some((before, after)) = before.zip(Usage::now(&cpus)) {
             warnings.extend(after.warnings_since(before, &cpus));

@@ -28,7 +28,7 @@ impl Host {
         HOST.get_or_init(Self::detect)
     }
 
-    pub fn detect() -> Self {
+    fn detect() -> Self {
         let kernel_says = |name: &str| {
             let text = fs::read_to_string(format!("/proc/sys/kernel/{name}"));
             text.map_or_else(|_| "unknown".to_owned(), |text| text.trim().to_owned())

@@ -73,8 +73,6 @@ pub(crate) struct TrialReport {
     pub elapsed: Duration,
     /// Whether the host was fit to start on.
     pub recorded: bool,
-    /// Whether the clocks or the pinning failed, so that the stamps are worthless.
-    pub voided: bool,
 }
 
 impl TrialReport {
@@ -127,7 +125,6 @@ impl Trial<'_> {
                 skew: Ticks::ZERO,
                 elapsed: start.elapsed(),
                 recorded: false,
-                voided: self.rig.obstacle.is_none(),
             }
         };
         if self.rig.obstacle.is_some() {
@@ -156,7 +153,6 @@ impl Trial<'_> {
             variables,
         };
         let mut ending = judge.record(&mut plan, progress)?;
-        let voided = ending.doubt.is_some();
 
         let mut books = judge.books();
         if books.races < FEWEST_RACES {
@@ -181,7 +177,6 @@ impl Trial<'_> {
             skew: plan.skew,
             elapsed: start.elapsed(),
             recorded: true,
-            voided,
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Names and numbers as the page writes them.
 
+pub(super) use crate::report::counted;
 use crate::report::{grouped, printable};
 
 /// A name from a file, with nothing in it that can reorder or flood the text around it.
@@ -17,10 +18,6 @@ fn clipped(text: &str, most: usize) -> String {
     text.char_indices()
         .nth(most)
         .map_or_else(|| text.to_string(), |(end, _)| format!("{}…", &text[..end]))
-}
-
-pub(super) fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
 }
 
 /// A count in at most four digits: `9,999`, `12.3k`, `456M`.

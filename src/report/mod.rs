@@ -7,5 +7,5 @@ mod timeline;
 
 pub(crate) use explanation::{action, explanation, witness};
 pub(crate) use staleness::{staleness, staleness_buckets};
-pub(crate) use text::{grouped, printable, wrapped};
+pub(crate) use text::{counted, grouped, printable, wrapped};
 pub(crate) use timeline::{call, thread_name, values};

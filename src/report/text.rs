@@ -22,6 +22,11 @@ pub(crate) fn grouped(count: u64) -> String {
     text
 }
 
+/// A count and its noun: `1 round`, `2 rounds`.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}
+
 /// A paragraph broken into lines of at most 80 columns, each starting with `indent`.
 pub(crate) fn wrapped(text: &str, indent: &str) -> String {
     let mut lines: Vec<String> = Vec::new();

@@ -118,7 +118,7 @@ impl Stretch<'_> {
                 extension: "tsot",
             }),
             Outcome::Inconclusive => {
-                let loss = if report.voided { Loss::Void } else { Loss::Blind };
+                let loss = if report.ending.void { Loss::Void } else { Loss::Blind };
                 return Ok(Went::lost(loss, report.reason().unwrap_or_default()));
             }
         };

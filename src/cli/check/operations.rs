@@ -13,7 +13,7 @@ use crate::cli::{Status, output};
 use crate::error::Result;
 use crate::history::recording::Origin;
 use crate::judge::{Budget, FileReport};
-use crate::report::{self, grouped, printable};
+use crate::report::{self, counted, grouped, printable};
 use crate::units::Ticks;
 
 pub(super) struct Checked {
@@ -93,7 +93,7 @@ fn text(Checked { file, report, witnesses, saved }: &Checked, show_anomaly: bool
         .standings
         .iter()
         .map(|standing| format!("{} {}", standing.condition, tally.verdict_on(standing, ending)));
-    let mut about = format!("{}, {} operations", spec.name, grouped(tally.operations));
+    let mut about = format!("{}, {}", spec.name, counted(tally.operations, "operation"));
     if origin.is_some() {
         about +=
             &format!(", {} rounds, {} anomalies", grouped(tally.rounds), grouped(tally.anomalies));

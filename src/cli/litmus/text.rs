@@ -7,7 +7,7 @@ use super::{Findings, status};
 use crate::cli::Status;
 use crate::host::cpu_list;
 use crate::litmus::{Class, Model, Report, Run, Site, Suggestion, Test, Verdict};
-use crate::report::{grouped, printable};
+use crate::report::{counted, grouped, printable};
 
 const BAR_WIDTH: f64 = 20.0;
 
@@ -35,10 +35,6 @@ pub(super) fn note(report: &Report) -> Option<String> {
             "hardware skipped: the test has {threads} threads, and there are only {cpus} CPUs"
         )),
     }
-}
-
-fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
 }
 
 /// A labelled line under the histogram.

@@ -95,7 +95,6 @@ fn obituary(
         skew: Ticks::ZERO,
         elapsed,
         recorded: false,
-        voided: false,
     };
     Finished {
         subject: name.clone(),

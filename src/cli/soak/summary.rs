@@ -7,7 +7,7 @@ use crate::cli::junit::Case;
 use crate::cli::{Status, output};
 use crate::host::cpu_list;
 use crate::judge::Outcome;
-use crate::report::{grouped, printable, wrapped};
+use crate::report::{counted, grouped, printable, wrapped};
 use crate::soak::{
     Counts, Findings, Fleet, Kind, Lapse, Machine, Schedule, Settings, Violation, Workload,
 };
@@ -233,10 +233,6 @@ pub(super) fn duration(time: Duration) -> String {
         seconds => Duration::from_secs(seconds),
     };
     humantime::format_duration(rounded).to_string()
-}
-
-fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
 }
 
 fn listed(mut items: impl Iterator<Item = String>) -> String {
