@@ -27,7 +27,7 @@ pub(crate) use witness::Witness;
 use crate::history::{History, OpId};
 use crate::spec::{Access, Family};
 use crate::units::Ticks;
-use parts::{Part, Split};
+use parts::{FEW_THREADS, Part, Split};
 use search::{Effort, End};
 
 /// The clock, memory and cores that the checker may use. It has none of its own.
@@ -87,6 +87,17 @@ pub(crate) fn decide(
     if condition.couples_objects() {
         return settle(&split(Split::Eras), resources);
     }
+    // A few threads with skew, as in a recording, are mostly settled by one pass over all cells.
+    let is_narrow = history.threads.len() <= FEW_THREADS && history.spec.family != Family::Queue;
+    if condition == Condition::Lin && history.skew > Ticks::ZERO && is_narrow {
+        let eras = split(Split::Eras);
+        let mut ends = eras.iter().map(|era| (era, attempt(era, Effort::Quick, resources)));
+        match ends.find(|&(_, end)| end != End::Explained) {
+            None => return Decision::Holds,
+            Some((era, End::Refuted)) => return Decision::Fails(era.ops()),
+            Some(_) => {}
+        }
+    }
     let cells = split(Split::Cells);
     let each = settle(&cells, resources);
     if each != Decision::Holds
@@ -116,7 +127,7 @@ fn settle(parts: &[Part<'_>], resources: &dyn Resources) -> Decision {
         for (part, end) in open.into_iter().zip(ends) {
             match end {
                 End::Explained => {}
-                End::Refuted => return Decision::Fails(part.events.iter().map(|e| e.id).collect()),
+                End::Refuted => return Decision::Fails(part.ops()),
                 End::GaveUp => unsettled.push(part),
                 End::Short(of) => shortage = Some(of),
             }

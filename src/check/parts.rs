@@ -4,9 +4,12 @@ use rustc_hash::FxHashMap;
 
 use super::Condition;
 use super::events::{self, Event};
-use crate::history::History;
+use crate::history::{History, OpId};
 use crate::spec::{Access, Context, Model, Timed};
 use crate::units::Ticks;
+
+/// Among this many threads, the search is about as fast as anything cleverer.
+pub(super) const FEW_THREADS: usize = 4;
 
 /// A problem for a fast path or the search.
 pub(super) struct Part<'h> {
@@ -41,13 +44,16 @@ impl<'h> Part<'h> {
         Self { history, condition, events, cells: cells.len(), skew }
     }
 
+    pub fn ops(&self) -> Vec<OpId> {
+        self.events.iter().map(|event| event.id).collect()
+    }
+
     pub fn threads(&self) -> impl Iterator<Item = &[Event<'h>]> {
         self.events.chunk_by(|a, b| a.id.thread == b.id.thread)
     }
 
     /// Whether only a few operations can be open at once.
     pub fn is_narrow(&self) -> bool {
-        const FEW_THREADS: usize = 4;
         let (first, last) = (self.events.first(), self.events.last());
         let span = first.zip(last).map_or(0, |(a, b)| b.id.thread.index() - a.id.thread.index());
         span < FEW_THREADS && !matches!(self.condition, Condition::TsoLin | Condition::Qc)
