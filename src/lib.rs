@@ -17,43 +17,22 @@ compile_error!(
      Linux. Build it on an x86-64 Linux host or virtual machine."
 );
 
-mod bare;
-#[cfg(feature = "cli")]
-mod bench;
+mod api;
+mod base;
 mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-#[cfg(test)]
-mod disassembly;
-#[cfg(feature = "cli")]
-mod doctor;
-mod error;
-pub mod explore;
-mod harness;
-mod history;
-mod host;
-mod input;
-mod judge;
-#[cfg(feature = "cli")]
-mod litmus;
-mod machine;
-#[cfg(feature = "cli")]
-mod page;
-#[cfg(feature = "cli")]
-mod plugin;
-mod replay;
-mod report;
-#[cfg(feature = "cli")]
-mod soak;
-mod spec;
-mod subjects;
-mod testing;
-mod units;
+mod hardware;
+mod jobs;
+mod model;
+mod output;
+mod simulate;
 
-pub use check::{Condition, Verdict};
-pub use error::Error;
-pub use harness::Reply;
-pub use history::History;
-pub use judge::Outcome;
-pub use testing::{Args, Report, Spec, Test, Thread};
+pub use api::Verdict;
+pub use base::{Error, Verdict as Outcome};
+pub use check::history::Condition;
+pub use hardware::harness::Reply;
+pub use jobs::own_code::{Args, Report, Spec, Test, Thread};
+pub use model::history::History;
+pub use simulate::explore;

@@ -4,9 +4,9 @@ use serde::Serialize;
 
 use super::options::Placement;
 use super::{Status, output};
-use crate::doctor::{Health, examine};
-use crate::error::Result;
-use crate::report::wrapped;
+use crate::base::Result;
+use crate::base::text::wrapped;
+use crate::jobs::doctor::{Health, examine};
 
 /// Test whether this host can be trusted to show bugs and raise no false alarms
 ///

@@ -10,8 +10,8 @@ use quick_xml::events::{BytesDecl, BytesText, Event};
 use serde::{Deserialize, Serialize};
 
 use super::{Status, output};
-use crate::error::{Error, Result};
-use crate::report::printable;
+use crate::base::text::printable;
+use crate::base::{Error, Result};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Junit {

@@ -3,9 +3,9 @@
 use serde_json::json;
 
 use super::{Status, output};
-use crate::error::Result;
-use crate::spec::{self, Spec};
-use crate::subjects;
+use crate::base::Result;
+use crate::hardware::subjects;
+use crate::model::spec::{self, Spec};
 
 /// List the subjects that `run` takes
 #[derive(Debug, clap::Args)]

@@ -8,8 +8,9 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 
 use super::{Cli, Status, output};
-use crate::error::Result;
-use crate::{spec, subjects};
+use crate::base::Result;
+use crate::hardware::subjects;
+use crate::model::spec;
 
 /// Print a completion script for a shell
 ///

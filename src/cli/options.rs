@@ -3,11 +3,10 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use crate::check::Condition;
-use crate::error::{Error, Result, bail};
-use crate::host::{choose_cpus, parse_cpu_list};
-use crate::judge::Rig;
-use crate::units::CpuId;
+use crate::base::{CpuId, Error, Result, bail};
+use crate::check::history::Condition;
+use crate::hardware::host::{choose_cpus, parse_cpu_list};
+use crate::jobs::judge::Rig;
 
 #[derive(Clone, Debug)]
 struct CpuList(Vec<CpuId>);

@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
 use super::Status;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// Prints `text` and a newline. A reader that has gone away, as `head` does, is no error: the
 /// command goes on to its proper exit status.

@@ -4,8 +4,7 @@ use std::process::ExitCode;
 
 use serde::{Deserialize, Serialize};
 
-use crate::check::Verdict;
-use crate::judge::Outcome;
+use crate::base::Verdict;
 
 pub(super) const MEANINGS: &str = "0 ok, 1 violation, 2 bad usage or input, 3 inconclusive.";
 
@@ -30,21 +29,11 @@ impl From<Status> for ExitCode {
 }
 
 impl From<Verdict> for Status {
-    fn from(verdict: Verdict) -> Self {
-        match verdict {
-            Verdict::Ok => Self::Ok,
-            Verdict::Unknown => Self::Inconclusive,
-            Verdict::Violation => Self::Violation,
-        }
-    }
-}
-
-impl From<Outcome> for Status {
-    fn from(outcome: Outcome) -> Self {
+    fn from(outcome: Verdict) -> Self {
         match outcome {
-            Outcome::Ok => Self::Ok,
-            Outcome::Inconclusive => Self::Inconclusive,
-            Outcome::Violation => Self::Violation,
+            Verdict::Ok => Self::Ok,
+            Verdict::Inconclusive => Self::Inconclusive,
+            Verdict::Violation => Self::Violation,
         }
     }
 }

@@ -1,9 +1,9 @@
 //! What changed since the baseline.
 
 use super::interval;
-use crate::bench::baseline::Compared;
-use crate::bench::{Measurement, Run, figure};
 use crate::cli::output::table;
+use crate::jobs::bench::baseline::Compared;
+use crate::jobs::bench::{Measurement, Run, figure};
 
 pub(super) fn tables<M: Measurement>(rows: &[Compared<'_, M>], baseline: &Run) -> Vec<String> {
     let compared = rows

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use super::{interval, or_dash};
-use crate::bench::cores::{CoreLatency, by_relation, cpus_of};
-use crate::bench::{Results, figure};
 use crate::cli::output::table;
+use crate::jobs::bench::cores::{CoreLatency, by_relation, cpus_of};
+use crate::jobs::bench::{Results, figure};
 
 /// The most CPUs whose matrix fits a terminal.
 const MAX_MATRIX_CPUS: usize = 16;

@@ -3,10 +3,10 @@
 use tsotrace_asm::timed::{CANDIDATES, Role};
 
 use super::{interval, or_dash};
-use crate::bench::fences::{Advice, FenceCost, Live, Target, Verdict, advise, all_rounder};
-use crate::bench::{Results, figure};
+use crate::base::text::grouped;
 use crate::cli::output::table;
-use crate::report::grouped;
+use crate::jobs::bench::fences::{Advice, FenceCost, Live, Target, Verdict, advise, all_rounder};
+use crate::jobs::bench::{Results, figure};
 
 pub(super) fn tables(results: &Results<FenceCost>) -> Vec<String> {
     let rows = &results.measurements;

@@ -1,10 +1,10 @@
 //! The tables of `bench locks`.
 
 use super::{interval, or_dash};
-use crate::bench::locks::LockCost;
-use crate::bench::{Results, figure};
+use crate::base::text::grouped;
 use crate::cli::output::table;
-use crate::report::grouped;
+use crate::jobs::bench::locks::LockCost;
+use crate::jobs::bench::{Results, figure};
 
 #[rustfmt::skip]
 const HEADINGS: [&str; 11] = [

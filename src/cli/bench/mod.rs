@@ -11,12 +11,11 @@ use std::time::Duration;
 
 use super::options::{Cpus, duration};
 use super::{Status, output};
-use crate::bench::{
+use crate::base::{Error, Result, bail, input};
+use crate::jobs::bench::{
     self, CONFIDENCE_PERCENT, Measurement, Plan, RUNS, Results, Run, Time, baseline, csv, figure,
     json,
 };
-use crate::error::{Error, Result, bail};
-use crate::input;
 
 /// The most threads that contend for a lock, unless `--cpus` names more.
 const DEFAULT_CONTENDERS: usize = 4;

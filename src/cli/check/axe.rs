@@ -6,14 +6,13 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use crate::check::{Shortage, Verdict};
+use crate::base::text::{grouped, printable};
+use crate::base::{Budget, Error, Result, Shortage, Verdict};
+use crate::check::replay::axe::{self, Entry, Reader};
+use crate::check::replay::{Refutation, Replay, Run, replay};
 use crate::cli::{Status, findings, output};
-use crate::error::{Error, Result};
-use crate::judge::Budget;
-use crate::machine::Model;
-use crate::replay::axe::{self, Entry, Reader};
-use crate::replay::{Refutation, Replay, Run, Trace};
-use crate::report::{grouped, printable};
+use crate::model::machine::Model;
+use crate::model::trace::Trace;
 
 /// Only this many of a file's traces are explained. `--save` keeps a witness for every one.
 const MOST_EXPLAINED: usize = 3;
@@ -77,26 +76,29 @@ impl Checked {
         let (mut weakest_failed, mut strongest_held) = (None::<Refutation>, None::<Run>);
         let mut verdicts = Vec::new();
         for &model in &questions.models {
-            let verdict = questions.budget.replay(&trace, model).map(|replay| match replay {
-                Replay::Legal(run) => {
-                    if explain && strongest_held.as_ref().is_none_or(|held| model < held.model) {
-                        strongest_held = Some(run);
+            let verdict =
+                replay(&trace, model, &questions.budget.start()).map(|replay| match replay {
+                    Replay::Legal(run) => {
+                        if explain && strongest_held.as_ref().is_none_or(|held| model < held.model)
+                        {
+                            strongest_held = Some(run);
+                        }
+                        Verdict::Ok
                     }
-                    Verdict::Ok
-                }
-                Replay::Illegal(refutation) => {
-                    if questions.keep_witnesses {
-                        let title = format!("{model} forbids this part of {}:{line}", self.file);
-                        let out = self.witnesses.entry(model.name()).or_default();
-                        axe::write(out, &title, &refutation.excerpt(&trace), None)
-                            .expect("a `Vec` takes every write");
+                    Replay::Illegal(refutation) => {
+                        if questions.keep_witnesses {
+                            let title =
+                                format!("{model} forbids this part of {}:{line}", self.file);
+                            let out = self.witnesses.entry(model.name()).or_default();
+                            axe::write(out, &title, &refutation.excerpt(&trace), None)
+                                .expect("a `Vec` takes every write");
+                        }
+                        if weakest_failed.as_ref().is_none_or(|failed| model > failed.model) {
+                            weakest_failed = Some(refutation);
+                        }
+                        Verdict::Violation
                     }
-                    if weakest_failed.as_ref().is_none_or(|failed| model > failed.model) {
-                        weakest_failed = Some(refutation);
-                    }
-                    Verdict::Violation
-                }
-            });
+                });
             verdicts.push((model, verdict));
         }
         let explanation =
@@ -131,7 +133,7 @@ impl Checked {
                         findings::ran_out(model.name(), shortage)
                     ));
                 }
-                status = status.max(verdict.unwrap_or(Verdict::Unknown).into());
+                status = status.max(verdict.unwrap_or(Verdict::Inconclusive).into());
             }
         }
         for ((folder, stem), (model, text)) in save.iter().cycle().zip(&self.witnesses) {
@@ -159,12 +161,14 @@ impl Answer {
     fn verdicts(&self) -> impl Iterator<Item = (&'static str, Verdict)> {
         self.verdicts
             .iter()
-            .map(|&(model, verdict)| (model.name(), verdict.unwrap_or(Verdict::Unknown)))
+            .map(|&(model, verdict)| (model.name(), verdict.unwrap_or(Verdict::Inconclusive)))
     }
 
     fn text(&self, file: &str) -> String {
-        let verdicts: Vec<_> =
-            self.verdicts().map(|(model, verdict)| format!("{model} {verdict}")).collect();
+        let verdicts: Vec<_> = self
+            .verdicts()
+            .map(|(model, verdict)| format!("{model} {}", verdict.answer()))
+            .collect();
         let name = self.name.as_ref().map(|name| format!("{:.60}, ", printable(name)));
         let explanation = self.explanation.as_ref().map(|text| format!("\n\n{text}\n"));
         format!(
@@ -195,8 +199,10 @@ struct Json<'a> {
 impl<'a> Json<'a> {
     fn new(file: &'a str, index: usize, answer: &'a Answer) -> Self {
         let &Answer { line, threads, accesses, .. } = answer;
-        let verdicts =
-            answer.verdicts().map(|(model, verdict)| (model, verdict.to_string())).collect();
+        let verdicts = answer
+            .verdicts()
+            .map(|(model, verdict)| (model, verdict.answer().to_owned()))
+            .collect();
         Self {
             file,
             verdicts,

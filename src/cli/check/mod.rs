@@ -7,16 +7,13 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rayon::prelude::*;
-
 use super::{Status, findings, options, output};
-use crate::check::Condition;
-use crate::error::{Error, Result, bail};
-use crate::history::Source;
-use crate::input;
-use crate::judge::{Budget, judge_history, judge_recording};
-use crate::machine::Model;
-use crate::spec::Spec;
+use crate::base::{Budget, Error, Result, bail, input, parallel};
+use crate::check::history::Condition;
+use crate::jobs::judge::{judge_history, judge_recording};
+use crate::model::history::Source;
+use crate::model::machine::Model;
+use crate::model::spec::Spec;
 
 /// Check recordings, histories and traces from files
 ///
@@ -99,13 +96,13 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let mut stems = HashSet::new();
     let bar = output::progress(args.files.len() as u64).with_prefix("check");
     // Files are checked side by side, a few for each core, and reported in the order given.
-    for files in args.files.chunks(8 * rayon::current_num_threads()) {
+    for files in args.files.chunks(8 * parallel::cores()) {
         let check = |file: &PathBuf| {
             let checked = check_file(args, file).map_err(|error| error.in_file(file.display()));
             bar.inc(1);
             checked
         };
-        for (file, checked) in files.iter().zip(files.par_iter().map(check).collect::<Vec<_>>()) {
+        for (file, checked) in files.iter().zip(parallel::map(files, check)) {
             let reported = bar.suspend(|| {
                 let save = args.save.as_deref().map(|folder| (folder, stem(file, &mut stems)));
                 let shown = checked.and_then(|checked| match checked {

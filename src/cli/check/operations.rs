@@ -6,15 +6,15 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::Args;
-use crate::check::{Verdict, Witness};
+use crate::base::text::{counted, grouped, printable};
+use crate::base::{Budget, Result, Ticks, Verdict};
+use crate::check::history::Witness;
 use crate::cli::findings::replays::{self, ReplayJson};
 use crate::cli::findings::{self, StalenessJson};
 use crate::cli::{Status, output};
-use crate::error::Result;
-use crate::history::recording::Origin;
-use crate::judge::{Budget, FileReport};
-use crate::report::{self, counted, grouped, printable};
-use crate::units::Ticks;
+use crate::jobs::judge::FileReport;
+use crate::model::history::recording::Origin;
+use crate::output::text::{self};
 
 pub(super) struct Checked {
     file: String,
@@ -73,7 +73,7 @@ fn doubts(FileReport { tally, ending, .. }: &FileReport) -> Vec<String> {
     let unknown = tally
         .standings
         .iter()
-        .filter(|standing| tally.verdict_on(standing, ending) == Verdict::Unknown);
+        .filter(|standing| tally.verdict_on(standing, ending) == Verdict::Inconclusive);
     let replay = tally.replays.as_ref().and_then(|replays| replays.shortage);
     let reason = unknown.filter_map(|standing| match (standing.shortage, replay) {
         (Some(shortage), _) => Some(findings::ran_out(standing.condition.name(), shortage)),
@@ -89,10 +89,9 @@ fn doubts(FileReport { tally, ending, .. }: &FileReport) -> Vec<String> {
 
 fn text(Checked { file, report, witnesses, saved }: &Checked, show_anomaly: bool) -> String {
     let FileReport { spec, tally, origin, ending, .. } = report;
-    let verdicts = tally
-        .standings
-        .iter()
-        .map(|standing| format!("{} {}", standing.condition, tally.verdict_on(standing, ending)));
+    let verdicts = tally.standings.iter().map(|standing| {
+        format!("{} {}", standing.condition, tally.verdict_on(standing, ending).answer())
+    });
     let mut about = format!("{}, {}", spec.name, counted(tally.operations, "operation"));
     if origin.is_some() {
         about +=
@@ -138,13 +137,13 @@ struct Json<'a> {
 impl<'a> Json<'a> {
     fn new(Checked { file, report, witnesses, saved }: &'a Checked) -> Self {
         let FileReport { spec, skew, tally, origin, ending, .. } = report;
-        let explained = witnesses.first().map(report::explanation);
+        let explained = witnesses.first().map(text::explanation);
         Self {
             file,
             verdicts: tally
                 .standings
                 .iter()
-                .map(|s| (s.condition.name(), tally.verdict_on(s, ending).to_string()))
+                .map(|s| (s.condition.name(), tally.verdict_on(s, ending).answer().to_owned()))
                 .collect(),
             spec: spec.name,
             operations: tally.operations,

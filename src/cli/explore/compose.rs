@@ -1,12 +1,12 @@
 //! `tsotrace explore dcl --compose`: the Abstraction Theorem at work.
 
 use super::{Args, Finished, explore, print};
+use crate::base::Result;
+use crate::base::text::{grouped, wrapped};
 use crate::cli::{Status, output};
-use crate::error::Result;
-use crate::explore::Settings;
-use crate::explore::subjects::Composition;
-use crate::harness::Subject;
-use crate::report::{grouped, wrapped};
+use crate::hardware::harness::Subject;
+use crate::simulate::explore::Settings;
+use crate::simulate::explore::subjects::Composition;
 
 pub(super) fn run(args: &Args, plan: &[(Subject, Settings)]) -> Result<Status> {
     let compose = |(subject, settings): &(Subject, _)| Ok((Composition::of(subject)?, *settings));

@@ -9,12 +9,13 @@ use std::time::{Duration, Instant};
 use clap::builder::RangedU64ValueParser;
 
 use super::{Status, findings, options, output};
-use crate::error::{Error, Result};
-use crate::explore::{Bound, Budget, Criterion, Report, Saved, Settings, model_named, subjects};
-use crate::harness::Subject;
-use crate::input;
-use crate::machine::Model;
-use crate::report::grouped;
+use crate::base::text::grouped;
+use crate::base::{Error, Result, input};
+use crate::hardware::harness::Subject;
+use crate::model::machine::Model;
+use crate::simulate::explore::{
+    Bound, Budget, Criterion, Report, Saved, Settings, model_named, subjects,
+};
 
 /// Check every execution of a bounded client, on the simulated machine
 ///

@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::{Args, Finished};
+use crate::base::Result;
+use crate::base::text::grouped;
 use crate::cli::{Status, output};
-use crate::error::Result;
-use crate::explore::{Advice, Line, Place, Settings};
-use crate::report::grouped;
+use crate::simulate::explore::{Advice, Line, Place, Settings};
 
 /// Prints JSON as each result comes, and text once all are in. An error ends the run, but what
 /// came before it is still printed.

@@ -2,14 +2,14 @@
 
 use std::io::{self, Write};
 
+use crate::base::{Budget, Result, bail};
+use crate::check::replay::{HistoryEvent, Replay, Run, axe, replay};
 use crate::cli::findings::replays::describe;
 use crate::cli::output;
-use crate::error::{Result, bail};
-use crate::history::Source;
-use crate::history::recording::{Reader, RecordedRound};
-use crate::judge::Budget;
-use crate::machine::Model;
-use crate::replay::{HistoryEvent, Replay, Run, Trace, axe};
+use crate::model::history::Source;
+use crate::model::history::recording::{Reader, RecordedRound};
+use crate::model::machine::Model;
+use crate::model::trace::Trace;
 
 const UNTRACED: &str =
     "this format needs accesses, and there are none here; record them with `run --accesses`";
@@ -85,7 +85,7 @@ fn each_round(
 
 /// `None` if the model forbids the trace.
 fn run(title: &str, trace: &Trace, model: Model) -> Result<Option<Run>> {
-    match Budget::DEFAULT.replay(trace, model) {
+    match replay(trace, model, &Budget::DEFAULT.start()) {
         Ok(Replay::Legal(run)) => Ok(Some(run)),
         Ok(Replay::Illegal(_)) => Ok(None),
         Err(_) => bail!("{title} is too hard to replay, so which write each read read is unknown"),

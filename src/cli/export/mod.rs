@@ -6,13 +6,12 @@ use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use super::{Status, output};
-use crate::error::{Result, bail};
-use crate::history::recording::Reader;
-use crate::history::{History, Source, jsonl};
-use crate::input;
-use crate::replay::Run;
-use crate::report::printable;
-use crate::spec::Spec;
+use crate::base::text::printable;
+use crate::base::{Result, bail, input};
+use crate::check::replay::Run;
+use crate::model::history::recording::Reader;
+use crate::model::history::{History, Source, jsonl};
+use crate::model::spec::Spec;
 
 /// Print a recording or a Jepsen history as text
 ///

@@ -2,7 +2,6 @@
 
 pub(super) mod replays;
 
-use std::fs;
 use std::io;
 use std::path::Path;
 use std::time::Duration;
@@ -10,11 +9,12 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
-use crate::check::{Condition, Shortage, Verdict, Witness};
-use crate::error::{Error, Result};
-use crate::history::jsonl;
-use crate::judge::{Budget, Tally};
-use crate::report::{self, printable};
+use crate::base::text::printable;
+use crate::base::{Budget, Error, Result, Shortage, Verdict};
+use crate::check::history::{Condition, Witness};
+use crate::jobs::judge::Tally;
+use crate::model::history::jsonl;
+use crate::output::text::{self};
 
 /// Cutting a witness down stops after this long, with what it has.
 pub(super) const WITNESS_BUDGET: Budget =
@@ -45,7 +45,7 @@ pub(super) fn violations(name: &str, tally: &Tally, witnesses: &[Witness]) -> Ve
                 let steps = steps.map(|steps| {
                     format!("\n\nThe hardware kept to TSO{blame}. Step by step:\n\n{steps}")
                 });
-                format!("{heading}:\n\n{}{}", report::witness(witness), steps.unwrap_or_default())
+                format!("{heading}:\n\n{}{}", text::witness(witness), steps.unwrap_or_default())
             }
             None => format!(
                 "{heading}, but no small witness was found in time; `check --time` allows more."
@@ -61,7 +61,7 @@ pub(super) fn anomaly(name: &str, tally: &Tally) -> Option<String> {
     Some(format!(
         "An anomaly in {} (legal under TSO, but not linearizable):\n\n{}{}",
         printable(name),
-        report::witness(&witness),
+        text::witness(&witness),
         steps.map(|steps| format!("\n\nStep by step:\n\n{steps}")).unwrap_or_default()
     ))
 }
@@ -77,7 +77,7 @@ pub(super) fn ran_out(search: &str, shortage: Shortage) -> String {
 
 pub(super) fn staleness(name: &str, tally: &Tally) -> Option<String> {
     (!tally.staleness.is_empty()).then(|| {
-        let histogram = report::staleness(&tally.staleness);
+        let histogram = text::staleness(&tally.staleness);
         format!(
             "How long stores in {} provably stayed invisible after returning:\n\n{histogram}",
             printable(name)
@@ -103,17 +103,14 @@ impl StalenessJson {
             median: ticks.value_at_quantile(0.5),
             p99: ticks.value_at_quantile(0.99),
             max: ticks.max(),
-            histogram: report::staleness_buckets(ticks),
+            histogram: text::staleness_buckets(ticks),
         })
     }
 }
 
 /// Makes the folder for `--save`, before any work that would be lost without it.
 pub(super) fn prepare_folder(folder: &Path) -> Result<()> {
-    fs::create_dir_all(folder).map_err(|error| {
-        Error::new(format_args!("cannot use this as the --save folder: {error}"))
-            .in_file(folder.display())
-    })
+    crate::base::files::make_folder(folder)
 }
 
 /// Writes `folder/STEM.CONDITION.witness.jsonl`, and returns its path.

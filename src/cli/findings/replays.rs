@@ -2,13 +2,16 @@
 
 use serde::Serialize;
 
-use crate::check::{Verdict, Witness};
-use crate::history::recording::RecordedRound;
-use crate::history::{History, Values};
-use crate::judge::{Budget, Replays, Tally};
-use crate::machine::Model;
-use crate::replay::{AccessId, Call, HistoryEvent, Replay};
-use crate::report::{self, printable};
+use crate::base::text::printable;
+use crate::base::{Budget, Verdict};
+use crate::check::history::Witness;
+use crate::check::replay::{Call, HistoryEvent, Replay, replay};
+use crate::jobs::judge::{Replays, Tally};
+use crate::model::history::recording::RecordedRound;
+use crate::model::history::{History, Values};
+use crate::model::machine::Model;
+use crate::model::trace::AccessId;
+use crate::output::text::{self};
 
 #[derive(Serialize)]
 pub(in crate::cli) struct ReplayJson {
@@ -36,7 +39,7 @@ impl ReplayJson {
         let &Replays { model, accesses, rounds, .. } = replays;
         Some(Self {
             model: model.name(),
-            verdict: replays.verdict().to_string(),
+            verdict: replays.verdict().answer().to_owned(),
             accesses,
             rounds,
             blame,
@@ -49,7 +52,7 @@ pub(in crate::cli) fn summary(replays: &Replays) -> String {
     match replays.verdict() {
         Verdict::Ok => format!("legal {}", replays.model),
         Verdict::Violation => format!("outside {}", replays.model),
-        Verdict::Unknown => "unknown".to_owned(),
+        Verdict::Inconclusive => "unknown".to_owned(),
     }
 }
 
@@ -81,7 +84,7 @@ pub(in crate::cli) fn steps(
     budget: Budget,
 ) -> Option<String> {
     let trace = round.trace.as_ref()?;
-    let Ok(Replay::Legal(run)) = budget.replay(trace, Model::Tso) else { return None };
+    let Ok(Replay::Legal(run)) = replay(trace, Model::Tso, &budget.start()) else { return None };
     let wanted = |access: AccessId| {
         let (number, (inv, _)) = (trace.thread(access.thread).number, trace.window(access));
         let threads = witness.history.threads.iter().filter(|thread| thread.label == number);
@@ -99,8 +102,8 @@ pub(in crate::cli) fn describe(history: &History, event: HistoryEvent) -> String
     let op = |call: Call| &history.threads[call.thread.index()].ops[call.index];
     event.describe(|call| match (event, op(call)) {
         (HistoryEvent::Ret(_), op) if op.result != Values::NONE => {
-            format!("{} -> {}", report::call(history, op), report::values(history, op.result))
+            format!("{} -> {}", text::call(history, op), text::values(history, op.result))
         }
-        (_, op) => report::call(history, op),
+        (_, op) => text::call(history, op),
     })
 }

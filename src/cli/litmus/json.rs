@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::{Findings, text};
+use crate::base::CpuId;
 use crate::cli::output::seconds;
-use crate::host::Host;
-use crate::litmus::{Class, Model, Observation, Report, Site, Suggestion, Test};
-use crate::units::CpuId;
+use crate::hardware::host::Host;
+use crate::jobs::litmus::{Class, Model, Observation, Report, Site, Suggestion, Test};
 
 #[derive(Serialize)]
 pub(super) struct Line<'a> {

@@ -3,8 +3,8 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::Findings;
-use crate::litmus::{Quantifier, Run, Test, Witnesses};
-use crate::report::printable;
+use crate::base::text::printable;
+use crate::jobs::litmus::{Quantifier, Run, Test, Witnesses};
 
 fn kind(test: &Test) -> &'static str {
     match test.quantifier {

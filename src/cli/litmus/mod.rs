@@ -13,11 +13,10 @@ use paths::Origin;
 
 use super::junit::{Case, Junit};
 use super::{Status, options, output};
-use crate::error::{Result, bail};
-use crate::litmus::{
+use crate::base::{CpuId, Result, bail};
+use crate::jobs::litmus::{
     self, Builtin, Model, Report, Settings, Strategy, Suggestion, Test, Tuning, Verdict,
 };
-use crate::units::CpuId;
 
 /// Run litmus tests on the TSO model and on this machine, with no compiler
 #[derive(Debug, clap::Args)]
@@ -115,7 +114,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     for origin in origins {
         let name = origin.as_ref().map_or_else(|_| "input".to_owned(), Origin::to_string);
         let findings = origin.and_then(|origin| {
-            progress.set_message(crate::report::printable(&origin.to_string()).into_owned());
+            progress.set_message(crate::base::text::printable(&origin.to_string()).into_owned());
             args.study(&origin, cpus.as_deref()).map_err(|error| error.in_file(origin))
         });
         progress.suspend(|| match &findings {

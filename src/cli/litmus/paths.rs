@@ -5,9 +5,9 @@ use std::fmt;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result, bail};
-use crate::input::{self, Lines};
-use crate::litmus::{self, Builtin, Test};
+use crate::base::input::{self, Lines};
+use crate::base::{Error, Result, bail};
+use crate::jobs::litmus::{self, Builtin, Test};
 
 /// How deep folders and lists may nest.
 const MAX_DEPTH: usize = 64;

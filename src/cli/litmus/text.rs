@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
 
 use super::{Findings, status};
+use crate::base::text::{counted, grouped, printable};
 use crate::cli::Status;
-use crate::host::cpu_list;
-use crate::litmus::{Class, Model, Report, Run, Site, Suggestion, Test, Verdict};
-use crate::report::{counted, grouped, printable};
+use crate::hardware::host::cpu_list;
+use crate::jobs::litmus::{Class, Model, Report, Run, Site, Suggestion, Test, Verdict};
 
 const BAR_WIDTH: f64 = 20.0;
 

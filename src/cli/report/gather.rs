@@ -5,19 +5,17 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 use indexmap::map::Entry;
-use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::judged::{self, Judged};
 use super::printed::{self, Printed, PrintedRun};
 use super::soaks;
 use super::walk::{File, Inputs};
-use crate::check::Condition;
+use crate::base::{Result, Ticks, parallel};
+use crate::check::history::Condition;
 use crate::cli::output;
-use crate::error::Result;
-use crate::history::History;
-use crate::page::{Counts, Evidence, Finding, Place, Results, Sources, Verdict};
-use crate::units::Ticks;
+use crate::model::history::History;
+use crate::output::page::{Counts, Evidence, Finding, Place, Results, Sources, Verdict};
 
 /// What a run's JSON and its recording agree on, and two runs do not. For a text history, its text.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -86,7 +84,7 @@ pub(super) fn gather(inputs: Inputs, conditions: &[Condition]) -> Results {
     let mut results = Results::default();
     results.sources = inputs.sources;
     let (outputs, histories): (Vec<_>, Vec<_>) =
-        inputs.files.par_iter().partition(|file| printed::resembles(file));
+        inputs.files.iter().partition(|file| printed::resembles(file));
     let bar = output::progress(inputs.files.len() as u64).with_prefix("report");
 
     let mut printed = Printed::beside(soaks::add(&inputs.legs, &mut results));
@@ -99,9 +97,9 @@ pub(super) fn gather(inputs: Inputs, conditions: &[Condition]) -> Results {
 
     let (mut wholes, mut witnesses) = (IndexMap::new(), IndexMap::new());
     // A few files for each core at a time, since a text history is held in memory.
-    for files in histories.chunks(4 * rayon::current_num_threads()) {
-        let judged = files.par_iter().map(|&file| (file, judged::judge(file, conditions)));
-        for (file, judged) in judged.collect::<Vec<_>>() {
+    for files in histories.chunks(4 * parallel::cores()) {
+        let judged = parallel::map(files, |&file| (file, judged::judge(file, conditions)));
+        for (file, judged) in judged {
             let is_new = judged.map(|judged| {
                 let kept = if judged.excerpt.is_some() { &mut witnesses } else { &mut wholes };
                 let Entry::Vacant(entry) = kept.entry(judged.run.key) else { return false };

@@ -6,15 +6,15 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::gather::{Run, RunKey};
 use super::walk::File;
-use crate::check::{self, Condition, Witness};
+use crate::base::{Budget, Result, bail};
+use crate::check::history::{Condition, Witness};
 use crate::cli::findings::{WITNESS_BUDGET, replays};
-use crate::error::{Result, bail};
-use crate::history::recording::RecordedRound;
-use crate::history::{History, Op, Source, jsonl};
-use crate::judge::{Budget, FileReport, judge_history, judge_recording};
-use crate::machine::Model;
-use crate::page::{Counts, Evidence, Finding, Kind, Place, Subject, Timeline, Verdict};
-use crate::report;
+use crate::jobs::judge::{FileReport, judge_history, judge_recording};
+use crate::model::history::recording::RecordedRound;
+use crate::model::history::{History, Op, Source, jsonl};
+use crate::model::machine::Model;
+use crate::output::page::{Counts, Evidence, Finding, Kind, Place, Subject, Timeline, Verdict};
+use crate::output::text;
 
 pub(super) struct Judged {
     pub run: Run,
@@ -61,7 +61,7 @@ pub(super) fn judge(file: &File, conditions: &[Condition]) -> Result<Judged> {
     };
     let findings = findings(&report, &place, &file.name());
     let counts = counts(&report, &findings);
-    let staleness = report::staleness_buckets(&tally.staleness);
+    let staleness = text::staleness_buckets(&tally.staleness);
     // A text history's stamps need not be ticks.
     let staleness = if origin.is_some() { staleness } else { Vec::new() };
     let run = Run { key, place, counts, staleness, findings, skew: *skew, source: file.name() };
@@ -116,7 +116,9 @@ fn findings(report: &FileReport, place: &Place, source: &str) -> Vec<Finding> {
         let evidence = vec![Evidence::Sentence(format!("The run failed: {failure}."))];
         findings.push(finding(true, "did not finish", evidence));
     }
-    for standing in tally.standings.iter().filter(|it| it.verdict() == check::Verdict::Violation) {
+    for standing in
+        tally.standings.iter().filter(|it| it.verdict() == crate::base::Verdict::Violation)
+    {
         let evidence = match standing.witness(WITNESS_BUDGET).zip(standing.failed.as_ref()) {
             Some((witness, round)) => evidence(witness, round),
             None => vec![Evidence::Sentence(
@@ -163,7 +165,7 @@ pub(super) fn is_cut_from(excerpt: &History, file: &File) -> Result<bool> {
 /// Cutting can leave an operation pending or a bare fence, and keeps the others as they were.
 fn contains(whole: &History, excerpt: &History) -> bool {
     let describe = |history: &History, op: &Op| {
-        let values = [op.args, op.result].map(|values| report::values(history, values));
+        let values = [op.args, op.result].map(|values| text::values(history, values));
         (op.ret, history.spec.method(op.method).name, values)
     };
     let mut begun_at = HashMap::<_, Vec<_>>::new();

@@ -6,14 +6,13 @@ mod printed;
 mod soaks;
 mod walk;
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::options::Conditions;
 use super::{Status, output};
-use crate::error::{Error, Result, bail};
-use crate::page::{self, Fleet, Headline, Verdict};
-use crate::report::{printable, wrapped};
+use crate::base::text::{printable, wrapped};
+use crate::base::{Result, bail};
+use crate::output::page::{self, Fleet, Headline, Verdict};
 use walk::Inputs;
 
 /// Make one HTML page, which works offline, from saved results
@@ -59,8 +58,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         output::print(page)?;
     } else {
         let path = args.output.display().to_string();
-        fs::write(&args.output, page)
-            .map_err(|error| Error::new(format_args!("cannot write: {error}")).in_file(&path))?;
+        crate::base::files::write(&args.output, page)?;
         output::print(wrapped(&Headline::of(&fleet).to_string(), ""))?;
         output::print(format_args!("Wrote {}", printable(&path)))?;
     }

@@ -9,17 +9,18 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::gather::{Run, RunKey, bare_violation};
 use super::soaks::Soaked;
 use super::walk::File;
-use crate::bench::cores::CoreLatency;
-use crate::bench::fences::FenceCost;
-use crate::bench::json::Collection;
-use crate::bench::locks::LockCost;
-use crate::bench::{self, Measurement};
-use crate::error::{Error, Result, bail};
-use crate::host::Host;
-use crate::input::Lines;
-use crate::litmus::Class;
-use crate::page::{Benchmark, Counts, Kind, LitmusOutcome, Place, Results, Subject, Verdict};
-use crate::units::{CpuId, Ticks};
+use crate::base::input::Lines;
+use crate::base::{CpuId, Error, Result, Ticks, bail};
+use crate::hardware::host::Host;
+use crate::jobs::bench::cores::CoreLatency;
+use crate::jobs::bench::fences::FenceCost;
+use crate::jobs::bench::json::Collection;
+use crate::jobs::bench::locks::LockCost;
+use crate::jobs::bench::{self, Measurement};
+use crate::jobs::litmus::Class;
+use crate::output::page::{
+    Benchmark, Counts, Kind, LitmusOutcome, Place, Results, Subject, Verdict,
+};
 
 const ADVICE: &str = "expected the --json output of `run`, `litmus` or `bench`, an object a line";
 

@@ -3,15 +3,14 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
 use serde_json::Value;
 
 use super::judged;
-use crate::check::Condition;
-use crate::judge::Outcome;
-use crate::page::{Counts, Evidence, Finding, Kind, Place, Results, Subject, Verdict};
-use crate::report::grouped;
-use crate::soak::{self, Fleet, Machine, Violation, Workload};
+use crate::base::text::grouped;
+use crate::base::{self, parallel};
+use crate::check::history::Condition;
+use crate::jobs::soak::{self, Fleet, Machine, Violation, Workload};
+use crate::output::page::{Counts, Evidence, Finding, Kind, Place, Results, Subject, Verdict};
 
 const MOST_NAMED_SHARDS: usize = 12;
 
@@ -51,10 +50,10 @@ pub(super) fn add(legs: &[PathBuf], results: &mut Results) -> Soaked {
         .lapses
         .extend(lapses.map(|it| (format!("{}: {}", it.loss, it.cause), it.time.seconds())));
 
-    let findings = fleet.machines.par_iter().flat_map_iter(|machine| {
-        machine.findings.violations.iter().map(|violation| finding(machine, violation))
+    let findings = parallel::map(&fleet.machines, |machine| {
+        Vec::from_iter(machine.findings.violations.iter().map(|it| finding(machine, it)))
     });
-    results.findings.par_extend(findings);
+    results.findings.extend(findings.into_iter().flatten());
 
     let missing = fleet.missing_shards().take(MOST_NAMED_SHARDS + 1);
     let mut missing = Vec::from_iter(missing.map(|shard| shard.to_string()));
@@ -106,7 +105,9 @@ fn add_machine(Machine { host, findings, .. }: &Machine, results: &mut Results) 
     for ((workload, place), cell) in &findings.cells {
         // One blind stretch says nothing about its CPUs, if they had good ones too.
         let verdict = verdict(cell);
-        if verdict != Verdict::Inconclusive || places[place].outcome() == Outcome::Inconclusive {
+        if verdict != Verdict::Inconclusive
+            || places[place].outcome() == base::Verdict::Inconclusive
+        {
             results.add_verdict(Some(host), &subject(workload), &place.cpus, verdict);
         }
     }
@@ -122,9 +123,9 @@ fn subject(workload: &Workload) -> Subject {
 
 fn verdict(counts: &soak::Counts) -> Verdict {
     match counts.outcome() {
-        Outcome::Ok => Verdict::Ok,
-        Outcome::Inconclusive => Verdict::Inconclusive,
-        Outcome::Violation => Verdict::Violation,
+        base::Verdict::Ok => Verdict::Ok,
+        base::Verdict::Inconclusive => Verdict::Inconclusive,
+        base::Verdict::Violation => Verdict::Violation,
     }
 }
 

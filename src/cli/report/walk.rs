@@ -6,9 +6,9 @@ use std::io::{Cursor, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result, bail};
-use crate::input::{self, Lines};
-use crate::page::Sources;
+use crate::base::input::{self, Lines};
+use crate::base::{Error, Result, bail};
+use crate::output::page::Sources;
 
 /// A pipe has to be kept in memory, since an input is read more than once.
 const MAX_PIPE_BYTES: u64 = 256 << 20;

@@ -11,12 +11,12 @@ use super::findings::{self, WITNESS_BUDGET};
 use super::junit::{Case, Junit};
 use super::options::{self, Conditions, Placement};
 use super::{Status, output};
-use crate::check::Witness;
-use crate::error::Result;
-use crate::harness::Subject;
-use crate::judge::{Keep, Rig, Trial, TrialReport};
-use crate::report::grouped;
-use crate::subjects;
+use crate::base::Result;
+use crate::base::text::grouped;
+use crate::check::history::Witness;
+use crate::hardware::harness::Subject;
+use crate::hardware::subjects;
+use crate::jobs::judge::{Keep, Rig, Trial, TrialReport};
 
 /// Run subjects on pinned cores, record them, and check every round
 ///

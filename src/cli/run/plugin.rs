@@ -5,14 +5,13 @@ use std::time::{Duration, Instant};
 
 use super::supervisor::{Answer, Death, Task};
 use super::{Args, Finished, Status, present, run_subjects};
+use crate::base::{Error, Result, Ticks};
 use crate::cli::findings::{self, WITNESS_BUDGET};
 use crate::cli::junit::Case;
 use crate::cli::output;
-use crate::error::{Error, Result};
-use crate::history::recording::{Ending, partial_path};
-use crate::judge::{Rig, Tally, TrialReport};
-use crate::plugin;
-use crate::units::Ticks;
+use crate::hardware::plugin;
+use crate::jobs::judge::{Rig, Tally, TrialReport};
+use crate::model::history::recording::{Ending, partial_path};
 
 /// What a child may take beyond its run and its witnesses: loading, the control, measuring skew.
 const SLACK: Duration = Duration::from_secs(5);

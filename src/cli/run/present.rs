@@ -5,16 +5,16 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::{Args, Finished};
-use crate::check::{Condition, Verdict};
+use crate::base::text::{grouped, wrapped};
+use crate::base::{CpuId, Result, Ticks, Verdict};
+use crate::check::history::Condition;
 use crate::cli::findings::replays::{self, ReplayJson};
 use crate::cli::findings::{self, StalenessJson};
 use crate::cli::junit::Case;
 use crate::cli::output;
-use crate::error::Result;
-use crate::host::{Host, Topology, cpu_list};
-use crate::judge::{Outcome, Rig, Standing, TrialReport};
-use crate::report::{self, grouped, wrapped};
-use crate::units::{CpuId, Ticks};
+use crate::hardware::host::{Host, Topology, cpu_list};
+use crate::jobs::judge::{Rig, Standing, TrialReport};
+use crate::output::text::{self};
 
 /// Prints what is due as soon as a subject has finished, and sums it up.
 pub(super) fn one(args: &Args, finished: &Finished, seed: u64) -> Result<Case> {
@@ -39,7 +39,7 @@ pub(super) fn one(args: &Args, finished: &Finished, seed: u64) -> Result<Case> {
 /// Prints what is due at the end.
 pub(super) fn all(args: &Args, all: &[Finished], rig: &Rig, seed: u64) -> Result<()> {
     let inconclusive =
-        all.iter().filter(|finished| finished.report.outcome() == Outcome::Inconclusive);
+        all.iter().filter(|finished| finished.report.outcome() == Verdict::Inconclusive);
     let mut reasons: Vec<_> =
         inconclusive.filter_map(|finished| finished.report.reason()).collect();
     reasons.dedup();
@@ -54,12 +54,12 @@ fn text(all: &[Finished], rig: &Rig, seed: u64, conditions: &[Condition]) -> Str
     let mut sections = vec![heading(all, rig, seed), table(all, conditions)];
     for Finished { subject, report, witnesses, .. } in all {
         sections.extend(report.ending.failure.as_ref().map(|failure| {
-            wrapped(&report::printable(&format!("{} failed: {failure}.", subject)), "")
+            wrapped(&crate::base::text::printable(&format!("{} failed: {failure}.", subject)), "")
         }));
         sections.extend(findings::violations(subject, &report.tally, witnesses));
     }
     // One example is enough, and a violation has the reader's attention already.
-    if all.iter().all(|finished| finished.report.outcome() != Outcome::Violation) {
+    if all.iter().all(|finished| finished.report.outcome() != Verdict::Violation) {
         let example = all.iter().find_map(|Finished { subject, report, .. }| {
             let anomaly = findings::anomaly(subject, &report.tally)?;
             Some([Some(anomaly), findings::staleness(subject, &report.tally)])
@@ -104,7 +104,7 @@ fn table(all: &[Finished], conditions: &[Condition]) -> String {
                 .standings
                 .iter()
                 .take(each_condition.len())
-                .map(|s| verdict(report, s).to_string()),
+                .map(|s| verdict(report, s).answer().to_owned()),
         );
         row.extend(
             [tally.operations, tally.rounds, tally.anomalies, violations(report)].map(grouped),
@@ -164,12 +164,12 @@ impl<'a> Json<'a> {
             verdicts: tally
                 .standings
                 .iter()
-                .map(|s| (s.condition.name(), verdict(report, s).to_string()))
+                .map(|s| (s.condition.name(), verdict(report, s).answer().to_owned()))
                 .collect(),
             reason: report
                 .reason()
                 .or_else(|| replays::reason(tally))
-                .or_else(|| witnesses.first().map(report::explanation)),
+                .or_else(|| witnesses.first().map(text::explanation)),
             spec,
             seed,
             host: Host::this(),

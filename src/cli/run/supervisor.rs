@@ -13,8 +13,8 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::{Error, Result};
 use crate::cli::junit::Case;
-use crate::error::{Error, Result};
 
 const TASK_VARIABLE: &str = "TSOTRACE_PLUGIN_TASK";
 

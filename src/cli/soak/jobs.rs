@@ -4,13 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 use std::path::{self, Path};
 
+use crate::base::{Result, bail, input};
 use crate::cli::litmus::paths::{self, Origin};
 use crate::cli::output;
-use crate::error::{Result, bail};
-use crate::input;
-use crate::litmus::Builtin;
-use crate::soak::Job;
-use crate::subjects;
+use crate::hardware::subjects;
+use crate::jobs::litmus::Builtin;
+use crate::jobs::soak::Job;
 
 /// More than any encoding of the longest test that the parser takes.
 const MOST_BYTES: u64 = 8 << 20;

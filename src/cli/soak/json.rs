@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::host::Host;
-use crate::soak::{Class, Counts, Fleet, Kind, Machine, Place, Violation, Workload};
-use crate::units::CpuId;
+use crate::base::CpuId;
+use crate::hardware::host::Host;
+use crate::jobs::soak::{Class, Counts, Fleet, Kind, Machine, Place, Violation, Workload};
 
 /// One workload on one host.
 #[derive(Serialize)]

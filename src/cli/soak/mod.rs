@@ -15,11 +15,10 @@ use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
 use super::junit::{Case, Junit};
 use super::{Status, options, output};
-use crate::error::{Error, Result, bail};
-use crate::host::{Topology, choose_cpus, cpu_list};
-use crate::judge::Outcome;
-use crate::report::{grouped, printable};
-use crate::soak::{Fleet, Folder, News, Runner, Schedule, Settings, Shard};
+use crate::base::text::{grouped, printable};
+use crate::base::{Error, Result, Verdict, bail};
+use crate::hardware::host::{Topology, choose_cpus, cpu_list};
+use crate::jobs::soak::{Fleet, Folder, News, Runner, Schedule, Settings, Shard};
 
 const DEFAULT_TIME: Duration = Duration::from_secs(3600);
 
@@ -226,7 +225,7 @@ fn missed_turns(schedule: &Schedule, fleet: &Fleet) -> impl Iterator<Item = Case
 fn present(args: &Args, fleet: &Fleet, extra: Vec<Case>) -> Result<Status> {
     if args.json {
         json::lines(fleet).try_for_each(|line| output::print_json(&line))?;
-        if fleet.outcome() == Outcome::Inconclusive {
+        if fleet.outcome() == Verdict::Inconclusive {
             summary::lapses(fleet).for_each(output::warn);
         }
     } else {

@@ -3,15 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use crate::base::text::{counted, grouped, printable, wrapped};
+use crate::base::{CpuId, Verdict};
 use crate::cli::junit::Case;
 use crate::cli::{Status, output};
-use crate::host::cpu_list;
-use crate::judge::Outcome;
-use crate::report::{counted, grouped, printable, wrapped};
-use crate::soak::{
+use crate::hardware::host::cpu_list;
+use crate::jobs::soak::{
     Counts, Findings, Fleet, Kind, Lapse, Machine, Schedule, Settings, Violation, Workload,
 };
-use crate::units::CpuId;
 
 /// A list in a sentence stops after this many.
 const MOST_LISTED: usize = 8;
@@ -86,18 +85,18 @@ fn table<'a, K: Ord>(
     totals: impl Fn(&'a Findings) -> BTreeMap<K, Counts>,
     label: impl Fn(K) -> String,
 ) -> String {
-    let mut sums = BTreeMap::<K, (Outcome, Counts)>::new();
+    let mut sums = BTreeMap::<K, (Verdict, Counts)>::new();
     for (key, counts) in fleet.machines.iter().flat_map(|machine| totals(&machine.findings)) {
-        let (outcome, sum) = sums.entry(key).or_insert((Outcome::Ok, Counts::default()));
+        let (outcome, sum) = sums.entry(key).or_insert((Verdict::Ok, Counts::default()));
         *outcome = std::cmp::max_by_key(*outcome, counts.outcome(), |&it| Status::from(it));
         *sum += &counts;
     }
     rows(heading, sums.into_iter().map(|(key, (outcome, sum))| (label(key), outcome, sum)))
 }
 
-fn rows(heading: &str, rows: impl Iterator<Item = (String, Outcome, Counts)>) -> String {
+fn rows(heading: &str, rows: impl Iterator<Item = (String, Verdict, Counts)>) -> String {
     let numbers = [">operations", ">anomalies", ">violations", ">good s", ">blind s", ">void s"];
-    let row = |(label, outcome, counts): (String, Outcome, Counts)| {
+    let row = |(label, outcome, counts): (String, Verdict, Counts)| {
         let mut row = vec![printable(&label).into_owned(), outcome.to_string()];
         row.extend([counts.operations, counts.anomalies, counts.violations].map(grouped));
         row.extend(
@@ -164,10 +163,10 @@ fn verdict(fleet: &Fleet) -> String {
     let (total, outcome, machines) = (fleet.total(), fleet.outcome(), &fleet.machines[..]);
     let distinct: usize = machines.iter().map(|it| it.findings.violations.len()).sum();
     let finding = match outcome {
-        Outcome::Violation => counted(distinct as u64, "distinct violation"),
-        Outcome::Ok => "no violation".to_owned(),
-        Outcome::Inconclusive if total.stretches == 0 => NOTHING_RAN.to_owned(),
-        Outcome::Inconclusive => {
+        Verdict::Violation => counted(distinct as u64, "distinct violation"),
+        Verdict::Ok => "no violation".to_owned(),
+        Verdict::Inconclusive if total.stretches == 0 => NOTHING_RAN.to_owned(),
+        Verdict::Inconclusive => {
             "no violation, but a workload or a host had no good time".to_owned()
         }
     };
@@ -202,7 +201,7 @@ pub(super) fn cases(fleet: &Fleet) -> Vec<Case> {
                 status: counts.outcome().into(),
                 time: counts.time().into(),
                 message: match counts.outcome() {
-                    Outcome::Inconclusive => NO_GOOD_TIME.to_owned(),
+                    Verdict::Inconclusive => NO_GOOD_TIME.to_owned(),
                     _ => signatures.join("; "),
                 },
                 detail: details.join("\n\n"),

@@ -1,0 +1,92 @@
+//! Writes files whole: a reader finds the earlier file or the new one, and never a part.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use super::{Error, Result};
+
+/// Makes a folder for output, and the folders above it.
+pub(crate) fn make_folder(folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder).map_err(|error| {
+        Error::new(format_args!("cannot create the folder: {error}")).in_file(folder.display())
+    })
+}
+
+/// Replaces the file at `path` with `content`.
+pub(crate) fn write(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {
+    let mut draft = Draft::create(path)?;
+    draft.write_all(content.as_ref()).map_err(|error| cannot_write(path, &error))?;
+    draft.finish()
+}
+
+pub(crate) fn cannot_write(path: &Path, error: &io::Error) -> Error {
+    Error::new(format_args!("cannot write: {error}")).in_file(path.display())
+}
+
+/// A file that is written under another name, and takes its own in [`finish`](Self::finish).
+/// Dropping it before that removes it.
+pub(crate) struct Draft {
+    out: BufWriter<File>,
+    path: PathBuf,
+    /// The name meanwhile, and the file to replace. `None` for a pipe or a device.
+    rename: Option<(PathBuf, PathBuf)>,
+}
+
+impl Draft {
+    pub fn create(path: &Path) -> Result<Self> {
+        let rename = (!fs::metadata(path).is_ok_and(|it| !it.is_file())).then(|| {
+            // A link stays a link, and what it leads to is replaced.
+            let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+            (target.with_file_name(format!(".tsotrace-{:08x}.partial", fastrand::u32(..))), target)
+        });
+        let file = File::create(rename.as_ref().map_or(path, |(draft, _)| draft))
+            .map_err(|error| cannot_write(path, &error))?;
+        Ok(Self { out: BufWriter::with_capacity(1 << 18, file), path: path.to_owned(), rename })
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        let renamed = self.out.flush().and_then(|()| match &self.rename {
+            Some((draft, target)) => fs::rename(draft, target),
+            None => Ok(()),
+        });
+        renamed.map_err(|error| cannot_write(&self.path, &error))?;
+        self.rename = None;
+        Ok(())
+    }
+}
+
+impl Write for Draft {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.out.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        if let Some((draft, _)) = &self.rename {
+            let _ = fs::remove_file(draft);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unfinished_draft_leaves_the_earlier_file_and_nothing_else() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out");
+        write(&path, "first").unwrap();
+        let mut draft = Draft::create(&path).unwrap();
+        draft.write_all(b"second").and_then(|()| draft.flush()).unwrap();
+        drop(draft);
+        assert_eq!(fs::read_to_string(&path).unwrap(), "first");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+}

@@ -1,0 +1,17 @@
+//! What every other layer shares: errors, units, the verdict, the budget, text and files.
+
+mod budget;
+mod error;
+pub(crate) mod files;
+pub(crate) mod input;
+pub(crate) mod interrupt;
+pub(crate) mod parallel;
+pub(crate) mod text;
+mod units;
+mod verdict;
+
+pub(crate) use budget::{Budget, Resources, Shortage, Steps};
+pub use error::Error;
+pub(crate) use error::{Result, bail};
+pub(crate) use units::{CpuId, ThreadId, Ticks};
+pub use verdict::Verdict;

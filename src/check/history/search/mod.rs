@@ -1,0 +1,212 @@
+//! A depth-first search for a run of the specification that fits a part's bounds.
+//!
+//! Steps that can only help are taken at once: a read whose result is there, and a write into the
+//! thread's own buffer. The search branches only on what changes memory, and remembers only the
+//! configurations that it has backed out of. So a history that holds costs little more than one
+//! pass, and one that fails costs its length times the configurations open at one time.
+
+mod demand;
+mod digest;
+mod memo;
+mod moves;
+mod run;
+
+pub(crate) use run::Action;
+
+use super::lanes::Lanes;
+use super::parts::Part;
+use super::{Resources, Shortage};
+use crate::model::spec::{Family, Model};
+use demand::Demand;
+use memo::Memo;
+use moves::{Detour, Move};
+use run::Run;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Effort {
+    /// No preparation, and give up unless the search runs nearly straight.
+    Quick,
+    /// Look ahead where the specification allows, and give up after this many dead ends.
+    Thorough { dead_ends: u64 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum End {
+    Explained,
+    Refuted,
+    GaveUp,
+    Short(Shortage),
+}
+
+pub(super) fn decide(part: &Part<'_>, effort: Effort, resources: &dyn Resources) -> End {
+    let lanes = Lanes::new(part);
+    let looks_ahead = effort != Effort::Quick && part.history.spec.family == Family::Register;
+    let demand = looks_ahead.then(|| Demand::new(part, &lanes));
+    if demand.as_ref().is_some_and(|demand| demand.hopeless) {
+        return End::Refuted;
+    }
+    let search = |repeats_optional| {
+        let mut model = part.model();
+        let mut run = Run::new(part, &lanes, &mut *model, false);
+        run.repeats_optional = repeats_optional;
+        Search::new(run, demand.as_ref()).finish(effort, resources)
+    };
+    // Refuting a history means trying every subset of its pending operations. If each may happen
+    // any number of times there are no subsets to tell apart, and most faults still show.
+    if looks_ahead && lanes.optional.len() > 1 && search(true) == End::Refuted {
+        return End::Refuted;
+    }
+    search(false)
+}
+
+/// Searches with the given model, and returns the run if there is one.
+pub(super) fn find_run(
+    part: &Part<'_>,
+    model: &mut dyn Model,
+    dead_ends: u64,
+    resources: &dyn Resources,
+) -> Option<Vec<Action>> {
+    let lanes = Lanes::new(part);
+    let mut search = Search::new(Run::new(part, &lanes, model, true), None);
+    let end = search.finish(Effort::Thorough { dead_ends }, resources);
+    (end == End::Explained).then(|| search.run.into_actions())
+}
+
+/// A configuration with moves left to try.
+struct Choice {
+    /// Where the run's trail stood.
+    mark: usize,
+    /// Its untried moves are those from here to the top of the stack of moves.
+    first_move: usize,
+    /// Pending operations are a last resort, listed only when the other moves have failed.
+    optional_listed: bool,
+    detour: Option<Detour>,
+    /// Whether a move from here got anywhere. If none did, remembering that would save nothing.
+    led_on: bool,
+}
+
+struct Search<'a> {
+    run: Run<'a>,
+    demand: Option<&'a Demand>,
+    memo: Memo,
+    choices: Vec<Choice>,
+    moves: Vec<Move>,
+    /// The latest move, if it was a pending operation's.
+    detour: Option<Detour>,
+    dead_ends: u64,
+}
+
+impl<'a> Search<'a> {
+    fn new(run: Run<'a>, demand: Option<&'a Demand>) -> Self {
+        let (choices, moves) = Default::default();
+        Self { run, demand, memo: Memo::new(), choices, moves, detour: None, dead_ends: 0 }
+    }
+
+    fn finish(&mut self, effort: Effort, resources: &dyn Resources) -> End {
+        // A turn costs at least a pass over the lanes.
+        let turns_between_looks = (32_768 / self.run.lanes.len().max(1)).clamp(1, 1024);
+        let mut deepest = 0;
+        loop {
+            for _ in 0..turns_between_looks {
+                let first_move = self.moves.len();
+                self.run.settle(&mut self.detour, &mut self.moves);
+                if self.run.is_complete() {
+                    return End::Explained;
+                }
+                deepest = deepest.max(self.run.progress());
+                let patience = match effort {
+                    Effort::Quick => 256 + u64::from(deepest) / 2,
+                    Effort::Thorough { dead_ends } => dead_ends,
+                };
+                if self.dead_ends > patience {
+                    return End::GaveUp;
+                }
+                if !self.arrive(first_move) && !self.resume() {
+                    return End::Refuted;
+                }
+            }
+            if resources.out_of_time() {
+                return End::Short(Shortage::Time);
+            }
+            let room = resources
+                .memory()
+                .checked_sub(self.run.model_bytes() + self.moves.capacity() * size_of::<Move>());
+            if !room.is_some_and(|room| self.memo.fit(room, self.run.progress())) {
+                return End::Short(Shortage::Memory);
+            }
+        }
+    }
+
+    /// Deals with a settled configuration whose moves are on the stack from `first_move`. Returns
+    /// whether it has moved on already, as it does when there is just one way to.
+    fn arrive(&mut self, mut first_move: usize) -> bool {
+        // After a detour some moves are left to the choice before it, so that one has to stay.
+        let demand = self.demand.filter(|_| self.detour.is_none());
+        if demand.is_some_and(|demand| demand.is_point_of_no_regret(&self.run)) {
+            self.choices.clear();
+            self.moves.drain(..first_move);
+            first_move = 0;
+        }
+        if self.choices.is_empty() {
+            self.run.forget_trail();
+        }
+        let has_optional = self.run.has_optional();
+        if !has_optional && self.moves.len() <= first_move + 1 {
+            let only = self.moves.drain(first_move..).next();
+            let moved = only.is_some_and(|only| self.make(only));
+            self.dead_ends += u64::from(!moved);
+            return moved;
+        }
+        if self.memo.covers(&mut self.run) {
+            self.moves.truncate(first_move);
+            self.dead_ends += 1;
+            return false;
+        }
+        // Pending operations can lead round in a circle, so then even open choices are remembered.
+        if has_optional {
+            self.memo.add(&mut self.run);
+        }
+        self.moves[first_move..].sort_unstable_by_key(|next| std::cmp::Reverse(next.rank));
+        let (mark, detour) = (self.run.mark(), self.detour);
+        self.choices.push(Choice {
+            mark,
+            first_move,
+            optional_listed: !has_optional,
+            detour,
+            led_on: false,
+        });
+        false
+    }
+
+    /// Makes the next untried move of the latest choice that has one. Returns whether any has.
+    fn resume(&mut self) -> bool {
+        while let Some(latest) = self.choices.len().checked_sub(1) {
+            let choice = &mut self.choices[latest];
+            self.run.undo_to(choice.mark);
+            if self.moves.len() > choice.first_move {
+                if self.moves.pop().is_some_and(|next| self.make(next)) {
+                    self.choices[latest].led_on = true;
+                    return true;
+                }
+            } else if !std::mem::replace(&mut choice.optional_listed, true) {
+                self.run.list_optional(choice.detour, &mut self.moves);
+            } else {
+                if choice.led_on && !self.run.has_optional() {
+                    self.memo.add(&mut self.run);
+                }
+                self.choices.pop();
+                self.dead_ends += 1;
+            }
+        }
+        false
+    }
+
+    /// Makes a move, and returns whether it may lead anywhere.
+    fn make(&mut self, next: Move) -> bool {
+        let cell = next.cell as usize;
+        let (before, writer) = (self.run.memory()[cell], self.run.writers()[cell]);
+        self.detour = self.run.make(next);
+        let demand = self.demand.filter(|_| self.run.memory()[cell] != before);
+        !demand.is_some_and(|demand| demand.is_lost(&self.run, cell, writer))
+    }
+}

@@ -1,0 +1,128 @@
+//! Small random histories that lie near the line between holding and failing.
+
+use std::collections::HashMap;
+
+use fastrand::Rng;
+
+use crate::base::Ticks;
+use crate::model::history::{History, Literal, ObjectId, Op, Thread, Values};
+use crate::model::spec::{Context, Family, MethodId, Spec, Type};
+
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    pub threads: usize,
+    pub ops: usize,
+    pub objects: u32,
+    /// No two calls get the same argument.
+    pub unique: bool,
+    /// How far an operation's effect may stray from its interval.
+    pub disorder: u64,
+    /// One in this many threads ends with a pending operation.
+    pub pending: u32,
+    /// One in this many operations has `drained`.
+    pub drained: u32,
+    pub skew: u64,
+}
+
+impl Shape {
+    pub fn any(rng: &mut Rng) -> Self {
+        Self {
+            threads: rng.usize(2..=6),
+            ops: rng.usize(3..=9),
+            objects: rng.u32(1..=2),
+            unique: rng.u32(..4) == 0,
+            disorder: [0, 10, 25, 60][rng.usize(..4)],
+            pending: [2, 4, 100][rng.usize(..3)],
+            drained: 6,
+            skew: [0, 0, 1, 5][rng.usize(..4)],
+        }
+    }
+
+    pub fn skewed(rng: &mut Rng) -> Self {
+        Self { threads: 2, objects: 2, disorder: 60, pending: 100, skew: 40, ..Self::any(rng) }
+    }
+
+    pub fn cut_short(rng: &mut Rng) -> Self {
+        Self { objects: 1, pending: 2, drained: 1, ..Self::unique(rng) }
+    }
+
+    pub fn unique(rng: &mut Rng) -> Self {
+        Self { unique: true, ..Self::any(rng) }
+    }
+}
+
+/// Takes the results from running the operations one by one, in roughly the order of their stamps.
+pub(super) fn generate(spec: &'static Spec, shape: Shape, rng: &mut Rng) -> History {
+    let mut history = History::new(spec, Ticks(shape.skew));
+    history.threads =
+        (0..shape.threads as u64).map(|label| Thread { label, ops: Vec::new() }).collect();
+    let mut order = Vec::new();
+    for number in 1..=shape.ops as u64 {
+        let thread = rng.usize(..shape.threads);
+        let op = random_op(&history, thread, number, shape, rng);
+        let ops = &mut history.threads[thread].ops;
+        order.push((rng.u64(op.inv.0..=op.ret.0 + shape.disorder), thread, ops.len()));
+        ops.push(op);
+    }
+    order.sort_unstable();
+    let mut model = spec.model(Context { symbols: &history.symbols, only: None });
+    let start = model.start(history.initial);
+    let mut memory = HashMap::new();
+    for (_, thread, index) in order {
+        let op = &mut history.threads[thread].ops[index];
+        if op.is_fence() {
+            op.result = Values::NONE;
+            continue;
+        }
+        let state = memory.entry((op.object, (spec.cell)(op))).or_insert(start);
+        // Now and then an operation sees a fresh object, as does one that ought to have waited.
+        let seen = if shape.disorder > 0 && rng.u32(..12) == 0 { start } else { *state };
+        let branch = rng.u32(..2);
+        let step = [(seen, branch), (seen, 0), (start, 0)]
+            .into_iter()
+            .find_map(|(state, branch)| model.step(state, op, branch));
+        let unblocked =
+            if spec.method(op.method).result.is_empty() { Values::NONE } else { true.into() };
+        op.result = step.map_or(unblocked, |step| step.result);
+        *state = step.map_or(*state, |step| step.after(*state));
+    }
+    for last in history.threads.iter_mut().filter_map(|thread| thread.ops.last_mut()) {
+        if rng.u32(..shape.pending) == 0 {
+            *last = Op { drained: last.drained, ..last.unfinished() };
+        }
+    }
+    history
+}
+
+fn random_op(history: &History, thread: usize, number: u64, shape: Shape, rng: &mut Rng) -> Op {
+    let spec = history.spec;
+    // The fast paths for unique values know only `read` and `write`.
+    let methods = if shape.unique && spec.family == Family::Register && rng.u32(..16) > 0 {
+        2
+    } else {
+        spec.methods.len()
+    };
+    let method =
+        if rng.u32(..8) == 0 { MethodId::FENCE } else { MethodId(rng.usize(..methods) as u8) };
+    let mut args = Values::NONE;
+    for (place, (arg, kind)) in args.0.iter_mut().zip(spec.method(method).args).enumerate() {
+        let is_key = spec.family == Family::Map && place == 0;
+        let value = if shape.unique && !is_key {
+            number
+        } else {
+            rng.u64(..2) + u64::from(*kind == Type::Item)
+        };
+        *arg = history.symbols.pack(&match kind {
+            Type::Text => Literal::Text(value.to_string().into()),
+            _ => Literal::Integer(value.into()),
+        });
+    }
+    let free = history.threads[thread].ops.last().map_or(0, |last| last.ret.0 + 1);
+    let inv = free + rng.u64(..14);
+    let mut op = Op::invoked(method, ObjectId(rng.u32(..shape.objects)), args, Ticks(inv));
+    op = op.returned(Values::UNKNOWN, Ticks(inv + rng.u64(..9)));
+    if rng.u32(..shape.drained) == 0 {
+        op.drained = Ticks(inv + rng.u64(..25));
+    }
+    op
+}

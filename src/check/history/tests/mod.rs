@@ -1,0 +1,189 @@
+//! Holds every path through the checker equal to a brute-force reading of the definitions.
+
+mod brute_force;
+mod generate;
+mod scale;
+mod witnesses;
+
+use fastrand::Rng;
+
+use super::search::{self, Effort, End};
+use super::{Condition, Decision, Resources, decide, fifo, parts, verify, witness, zones};
+use crate::model::history::{History, jsonl};
+use crate::model::spec::{self, Spec};
+use generate::{Shape, generate};
+
+/// No clock, so that no test depends on the machine's speed.
+struct Unlimited;
+
+impl Resources for Unlimited {
+    fn out_of_time(&self) -> bool {
+        false
+    }
+
+    fn memory(&self) -> usize {
+        usize::MAX
+    }
+}
+
+fn text(history: &History) -> String {
+    let mut bytes = Vec::new();
+    jsonl::write(&mut bytes, history).unwrap();
+    String::from_utf8(bytes).unwrap()
+}
+
+fn parse(text: &str) -> History {
+    History::read(text.as_bytes(), None).unwrap()
+}
+
+/// Runs `path` on seeded histories, and compares it with brute force wherever it gives a verdict.
+fn compare(
+    specs: &[&'static Spec],
+    conditions: &[Condition],
+    histories: u64,
+    shape: fn(&mut Rng) -> Shape,
+    path: impl Fn(&History, Condition) -> Option<bool>,
+) {
+    for spec in specs {
+        let mut verdicts = [0; 2];
+        for seed in 0..histories {
+            let rng = &mut Rng::with_seed(seed);
+            let history = generate(spec, shape(rng), rng);
+            for &condition in conditions {
+                let Some(holds) = path(&history, condition) else { continue };
+                let expected = brute_force::holds(&history, condition);
+                assert_eq!(holds, expected, "{condition}, seed {seed}:\n{}", text(&history));
+                verdicts[usize::from(holds)] += 1;
+            }
+        }
+        assert!(
+            verdicts.iter().all(|&count| count > histories / 25),
+            "{}: {verdicts:?}",
+            spec.name
+        );
+    }
+}
+
+fn all_parts(
+    history: &History,
+    condition: Condition,
+    path: impl Fn(&parts::Part<'_>) -> Option<End>,
+) -> Option<bool> {
+    parts::split(history, condition, parts::Split::Eras)
+        .iter()
+        .try_fold(true, |all, part| Some(all & (path(part)? == End::Explained)))
+}
+
+const LOCAL: [Condition; 3] = [Condition::Lin, Condition::TsoLin, Condition::Qc];
+const UNBOUNDED: Effort = Effort::Thorough { dead_ends: u64::MAX };
+
+#[test]
+fn every_specification_agrees_under_every_condition() {
+    compare(spec::ALL, &Condition::ALL, 1500, Shape::any, |history, condition| {
+        Some(decide(history, condition, &Unlimited) == Decision::Holds)
+    });
+}
+
+#[test]
+fn specifications_with_redeclared_methods_agree() {
+    use spec::Access::{Buffered, Draining};
+    let specs = [
+        ("queue", "enq", Buffered),
+        ("queue", "deq", Buffered),
+        ("register", "cas", Buffered),
+        ("register", "read", Draining),
+        ("spinlock", "acquire", Buffered),
+        ("dcl", "get_or_init", Draining),
+        ("kv", "append", Buffered),
+        ("set", "add", Buffered),
+    ];
+    let specs = specs.map(|(spec, method, access)| {
+        Spec::named(spec).unwrap().with_access(method, access).unwrap()
+    });
+    compare(&specs, &Condition::ALL, 1500, Shape::any, |history, condition| {
+        Some(decide(&parse(&text(history)), condition, &Unlimited) == Decision::Holds)
+    });
+}
+
+#[test]
+fn the_search_agrees_without_the_shortcuts() {
+    compare(spec::ALL, &Condition::ALL, 800, Shape::any, |history, condition| {
+        all_parts(history, condition, |part| Some(search::decide(part, UNBOUNDED, &Unlimited)))
+    });
+}
+
+#[test]
+fn looking_ahead_agrees_on_unique_values() {
+    let specs = [&spec::register::REGISTER, &spec::register::SEQLOCK];
+    compare(&specs, &Condition::ALL, 6000, Shape::unique, |history, condition| {
+        all_parts(history, condition, |part| Some(search::decide(part, UNBOUNDED, &Unlimited)))
+    });
+}
+
+#[test]
+fn skew_wider_than_the_operations_does_not_let_objects_be_checked_apart() {
+    let specs = [
+        &spec::register::CAS_REGISTER,
+        &spec::register::SEQLOCK,
+        &spec::queue::SPEC,
+        &spec::set::SPEC,
+    ];
+    compare(&specs, &Condition::ALL, 4000, Shape::skewed, |history, condition| {
+        Some(decide(history, condition, &Unlimited) == Decision::Holds)
+    });
+}
+
+#[test]
+fn looking_ahead_agrees_when_pending_writes_have_deadlines() {
+    compare(
+        &[&spec::register::SEQLOCK],
+        &[Condition::Tso],
+        30_000,
+        Shape::cut_short,
+        |history, condition| {
+            all_parts(history, condition, |part| Some(search::decide(part, UNBOUNDED, &Unlimited)))
+        },
+    );
+}
+
+#[test]
+fn containers_with_unique_items_agree() {
+    let buffered =
+        |spec, add| Spec::named(spec).unwrap().with_access(add, spec::Access::Buffered).unwrap();
+    let specs = [
+        &spec::queue::SPEC,
+        &spec::stack::SPEC,
+        buffered("queue", "enq"),
+        buffered("stack", "push"),
+    ];
+    compare(&specs, &Condition::ALL, 3000, Shape::unique, |history, condition| {
+        all_parts(history, condition, |part| Some(search::decide(part, UNBOUNDED, &Unlimited)))
+    });
+}
+
+#[test]
+fn the_zone_test_agrees() {
+    let specs = [&spec::register::REGISTER, &spec::register::SEQLOCK];
+    compare(&specs, &LOCAL, 6000, Shape::unique, |history, condition| {
+        all_parts(history, condition, |part| {
+            zones::decide(part, &Unlimited).filter(|_| part.cells <= 1)
+        })
+    });
+}
+
+#[test]
+fn the_queue_test_agrees() {
+    compare(&[&spec::queue::SPEC], &LOCAL, 15_000, Shape::unique, |history, condition| {
+        all_parts(history, condition, |part| fifo::decide(part).filter(|_| part.cells <= 1))
+    });
+}
+
+#[test]
+fn the_replayer_accepts_the_runs_that_the_search_finds() {
+    compare(spec::ALL, &[Condition::Tso], 1500, Shape::any, |history, _| {
+        Some(
+            witness::tso_run(history, &Unlimited)
+                .is_some_and(|run| verify::explains(history, &run)),
+        )
+    });
+}

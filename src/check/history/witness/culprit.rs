@@ -1,0 +1,117 @@
+//! Finds the first operation whose return makes a history fail.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Oracle;
+use super::excerpt::{Excerpt, Item};
+use crate::base::Ticks;
+use crate::check::history::{Condition, Decision, decide, events};
+use crate::model::history::{History, Op, OpId, Values};
+use crate::model::spec::{Access, MethodId};
+
+/// The history up to its culprit. Operations that were still open then are pending.
+pub(super) fn locate<'h>(history: &'h History, oracle: &Oracle<'_>) -> Option<Excerpt<'h>> {
+    let Decision::Fails(failing) = decide(history, oracle.condition, oracle.resources) else {
+        return None;
+    };
+    let prefixes = Prefixes::new(narrow(history, &failing, oracle), oracle.condition);
+    // Gallop, then bisect: the first `holds` returns can be explained and the first `fails` cannot.
+    let (mut holds, mut fails) = (0, prefixes.returns.len());
+    while holds + 1 < fails {
+        let count = (4 * holds + 16).min(holds.midpoint(fails));
+        match oracle.decide(&prefixes.first(count)) {
+            Decision::Holds => holds = count,
+            Decision::Fails(_) => fails = count,
+            Decision::Unknown(_) => return None,
+        }
+    }
+    Some(prefixes.first(fails)).filter(|excerpt| oracle.fails(excerpt))
+}
+
+/// Keeps the failing part, and of the rest only the fence points.
+fn narrow<'h>(history: &'h History, failing: &[OpId], oracle: &Oracle<'_>) -> Excerpt<'h> {
+    let whole = || Excerpt::new(history, history.ops().map(|(id, &op)| Item { id, op }));
+    // Under `qc` the other operations decide where the quiescent points are.
+    if oracle.condition == Condition::Qc {
+        return whole();
+    }
+    let failing: FxHashSet<_> = failing.iter().collect();
+    let kept = history.ops().filter_map(|(id, &op)| match history.access(&op) {
+        _ if failing.contains(&id) => Some(Item { id, op }),
+        Access::Draining if !op.pending => Some(Item {
+            id,
+            op: Op { method: MethodId::FENCE, args: Values::NONE, result: Values::NONE, ..op },
+        }),
+        _ => None,
+    });
+    Some(Excerpt::new(history, kept)).filter(|excerpt| oracle.fails(excerpt)).unwrap_or_else(whole)
+}
+
+/// The ways to cut an excerpt short without making it any harder to explain.
+struct Prefixes<'h> {
+    all: Excerpt<'h>,
+    /// The items that returned, in the order in which they have to have taken effect, and by when.
+    returns: Vec<(Ticks, usize)>,
+    /// When each item may first take effect.
+    starts: Vec<Ticks>,
+    skew: Ticks,
+}
+
+impl<'h> Prefixes<'h> {
+    fn new(all: Excerpt<'h>, condition: Condition) -> Self {
+        let places: FxHashMap<_, _> = all.items.iter().map(|item| item.id).zip(0..).collect();
+        let mut starts = vec![Ticks::ZERO; all.items.len()];
+        let mut returns = Vec::new();
+        for event in events::events(all.whole, condition) {
+            if let Some(&place) =
+                places.get(&event.id).filter(|&&place| !all.items[place].op.is_fence())
+            {
+                starts[place] = event.from;
+                returns.extend((!event.op.pending).then_some((event.until, place)));
+            }
+        }
+        returns.sort_by_key(|&(until, place)| (until, all.items[place].op.ret, place));
+        Self { skew: events::skew(all.whole, condition), all, returns, starts }
+    }
+
+    /// The first `count` returns, with everything that could have affected them left pending.
+    fn first(&self, count: usize) -> Excerpt<'h> {
+        /// `sc` has no clock, so anything later could matter. This many must do.
+        const PENDING_WITHOUT_CLOCK: usize = 256;
+        let returns = &self.returns[..count];
+        let horizon = returns.last().map_or(Ticks::ZERO, |&(until, _)| until) + self.skew;
+        let mut returned = vec![false; self.all.items.len()];
+        returns.iter().for_each(|&(_, place)| returned[place] = true);
+        let cut_short = self.skew == Ticks::NEVER && count < self.returns.len();
+        let mut room = if cut_short { PENDING_WITHOUT_CLOCK } else { usize::MAX };
+        let mut unfenced = vec![false; self.all.whole.threads.len()];
+        let mut items = Vec::new();
+        for (place, &Item { id, op }) in self.all.items.iter().enumerate() {
+            if op.is_fence() {
+                // Only the first fence after an operation can set its deadline.
+                items.extend(
+                    std::mem::take(&mut unfenced[id.thread.index()]).then_some(Item { id, op }),
+                );
+            } else if returned[place] {
+                unfenced[id.thread.index()] = true;
+                items.push(Item { id, op });
+            } else if self.starts[place] <= horizon && room > 0 {
+                room -= 1;
+                // A store that is merely waiting for its deadline has no result to be wrong about.
+                let is_buffered = op.result == Values::NONE
+                    && op.ret < horizon
+                    && self.all.whole.access(&op) == Access::Buffered;
+                items.push(Item {
+                    id,
+                    op: if op.pending || is_buffered && self.skew != Ticks::NEVER {
+                        op
+                    } else {
+                        op.unfinished()
+                    },
+                });
+            }
+        }
+        let culprit = returns.last().map(|&(_, place)| self.all.items[place].id);
+        Excerpt { culprit, ..self.all.with_items(items) }
+    }
+}

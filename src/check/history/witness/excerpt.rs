@@ -1,0 +1,88 @@
+//! Some of a history's operations, in a form that is easy to cut.
+
+use crate::base::ThreadId;
+use crate::model::history::{History, Op, OpId, Thread, Values};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Item {
+    /// Its place in the whole history.
+    pub id: OpId,
+    /// The operation as it stands here, where it may have been made pending or a bare fence.
+    pub op: Op,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Excerpt<'h> {
+    pub whole: &'h History,
+    pub initial: Values,
+    /// In order of invocation.
+    pub items: Vec<Item>,
+    pub culprit: Option<OpId>,
+}
+
+impl<'h> Excerpt<'h> {
+    pub fn new(whole: &'h History, items: impl Iterator<Item = Item>) -> Self {
+        let mut items: Vec<_> = items.collect();
+        items.sort_by_key(|item| (item.op.inv, item.id));
+        Self { whole, initial: whole.initial, items, culprit: None }
+    }
+
+    pub fn with_items(&self, items: Vec<Item>) -> Self {
+        Self { items, ..*self }
+    }
+
+    pub fn is_culprit(&self, item: &Item) -> bool {
+        self.culprit == Some(item.id)
+    }
+
+    /// The excerpt with its culprit returning `result`, or else never returning.
+    pub fn repaired(&self, result: Option<Values>) -> Self {
+        let repair = |&Item { id, op }: &Item| match result {
+            _ if self.culprit != Some(id) => Item { id, op },
+            Some(result) => Item { id, op: Op { result, ..op } },
+            None => Item { id, op: op.unfinished() },
+        };
+        self.with_items(self.items.iter().map(repair).collect())
+    }
+
+    /// The excerpt as a history, and the culprit's place in it. Only a thread's last operation
+    /// can be pending, so any other that has been made so moves to a thread of its own.
+    pub fn build(&self) -> (History, Option<OpId>) {
+        let mut of_thread = vec![Vec::new(); self.whole.threads.len()];
+        for item in &self.items {
+            of_thread[item.id.thread.index()].push(item);
+        }
+        let mut threads = Vec::new();
+        let mut strays = Vec::new();
+        let mut culprit = None;
+        for (items, Thread { label, .. }) in of_thread.iter().zip(&self.whole.threads) {
+            let mut ops = Vec::with_capacity(items.len());
+            for (place, item) in items.iter().enumerate() {
+                if item.op.pending && place + 1 < items.len() {
+                    strays.push(item.op);
+                    continue;
+                }
+                if self.is_culprit(item) {
+                    culprit = Some(OpId {
+                        thread: ThreadId(threads.len() as u32),
+                        index: ops.len() as u32,
+                    });
+                }
+                ops.push(item.op);
+            }
+            if !ops.is_empty() {
+                threads.push(Thread { label: *label, ops });
+            }
+        }
+        let taken = |label: &u64| {
+            self.whole.threads.binary_search_by_key(label, |thread| thread.label).is_ok()
+        };
+        let spare_labels = (0..).filter(|label| !taken(label));
+        threads.extend(
+            strays.into_iter().zip(spare_labels).map(|(op, label)| Thread { label, ops: vec![op] }),
+        );
+        let mut history = self.whole.with_threads(threads);
+        history.initial = self.initial;
+        (history, culprit)
+    }
+}

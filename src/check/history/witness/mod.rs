@@ -1,0 +1,95 @@
+//! Small histories that show why a verdict is what it is.
+//!
+//! [`culprit`] finds the first operation that cannot be explained, and the results that would have
+//! been fine. [`shrink`] then removes operations for as long as the history still fails, and one
+//! of those same results still repairs it. That keeps the reason for the failure the same.
+
+mod alternatives;
+mod culprit;
+mod excerpt;
+mod shrink;
+
+use super::parts::Part;
+use super::{Action, Condition, Decision, Resources, decide, search, verify};
+use crate::model::history::{History, OpId, Values};
+use crate::model::spec::Context;
+use excerpt::Excerpt;
+
+/// A history cut down to a violation.
+#[derive(Clone, Debug)]
+pub(crate) struct Witness {
+    pub condition: Condition,
+    pub history: History,
+    /// The operation that cannot have returned what it did.
+    pub culprit: OpId,
+    /// What it could have returned. Empty if it should not have returned at all.
+    pub alternatives: Vec<Values>,
+    /// Time ran out while it was being cut down, so `alternatives` may lack some or all.
+    pub unfinished: bool,
+    /// If store buffers explain the failure: a run on the TSO machine that gives these results,
+    /// verified by replaying it.
+    pub tso_run: Option<Vec<Action>>,
+}
+
+impl Witness {
+    /// `None` if the history holds, or resources run out before the culprit is found.
+    pub fn find(
+        history: &History,
+        condition: Condition,
+        resources: &dyn Resources,
+    ) -> Option<Self> {
+        let is_anomaly = condition != Condition::Tso
+            && history.spec.buffers()
+            && decide(history, Condition::Tso, resources) == Decision::Holds;
+        let oracle = Oracle { condition, is_anomaly: false, resources };
+        let located = culprit::locate(history, &oracle)?;
+        let is_anomaly = is_anomaly && oracle.holds_under_tso(&located);
+        let oracle = Oracle { is_anomaly, ..oracle };
+        let excerpt = shrink::shrink(located, &oracle);
+        let mut alternatives = alternatives::alternatives(&excerpt, &oracle, usize::MAX);
+        alternatives.sort_unstable();
+        let (history, culprit) = excerpt.build();
+        let tso_run = is_anomaly.then(|| tso_run(&history, resources)).flatten();
+        let tso_run = tso_run.filter(|run| verify::explains(&history, run));
+        Some(Self {
+            condition,
+            history,
+            culprit: culprit?,
+            alternatives,
+            unfinished: resources.out_of_time(),
+            tso_run,
+        })
+    }
+}
+
+pub(super) fn tso_run(history: &History, resources: &dyn Resources) -> Option<Vec<Action>> {
+    let mut model = history.spec.model(Context { symbols: &history.symbols, only: None });
+    search::find_run(&Part::whole(history, Condition::Tso), &mut *model, u64::MAX, resources)
+}
+
+/// Answers questions about excerpts. When resources run out, every answer is no.
+struct Oracle<'r> {
+    condition: Condition,
+    /// The history holds under `tso`, so its excerpts have to as well.
+    is_anomaly: bool,
+    resources: &'r dyn Resources,
+}
+
+impl Oracle<'_> {
+    fn decide(&self, excerpt: &Excerpt<'_>) -> Decision {
+        decide(&excerpt.build().0, self.condition, self.resources)
+    }
+
+    fn holds(&self, excerpt: &Excerpt<'_>) -> bool {
+        self.decide(excerpt) == Decision::Holds
+    }
+
+    fn fails(&self, excerpt: &Excerpt<'_>) -> bool {
+        matches!(self.decide(excerpt), Decision::Fails(_))
+            && (!self.is_anomaly || self.holds_under_tso(excerpt))
+    }
+
+    fn holds_under_tso(&self, excerpt: &Excerpt<'_>) -> bool {
+        decide(&excerpt.build().0, Condition::Tso, self.resources) == Decision::Holds
+    }
+}

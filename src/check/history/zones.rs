@@ -1,0 +1,145 @@
+//! Registers with only reads and writes, and no value written twice, in O(n log n) at any width.
+//!
+//! A write and the reads of its value have to be adjacent in the sequence, so they form a cluster
+//! (Gibbons and Korach's zone). A cluster can go next when nothing left outside it precedes
+//! anything in it, and going next never harms the rest. So the history holds exactly when
+//! the clusters can be removed one by one.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::events::Event;
+use super::parts::Part;
+use super::search::End;
+use super::{Resources, Shortage};
+use crate::base::Ticks;
+use crate::model::spec::register::{CAS, READ, WRITE, value_read};
+
+/// The cluster of the initial value, which has no write and goes first.
+const INITIAL: usize = 0;
+
+struct Cluster<'p> {
+    write: Option<&'p Event<'p>>,
+    first_end: Ticks,
+    last_start: Ticks,
+    /// Its latest start on each thread, by the thread's place in the part. Kept only with skew.
+    starts: SmallVec<[(u32, Ticks); 2]>,
+    removed: bool,
+}
+
+/// `None` if the part is not of this kind.
+pub(super) fn decide(part: &Part<'_>, resources: &dyn Resources) -> Option<End> {
+    let cluster = |write| {
+        let (first_end, last_start) = (Ticks::NEVER, Ticks::ZERO);
+        Cluster { write, first_end, last_start, starts: SmallVec::new(), removed: false }
+    };
+    let mut clusters = vec![cluster(None)];
+    let mut of_value = FxHashMap::from_iter([(part.history.initial, INITIAL)]);
+    for event in part.events.iter().filter(|event| event.op.method != READ) {
+        if event.op.method == CAS || of_value.insert(event.op.args, clusters.len()).is_some() {
+            return None;
+        }
+        clusters.push(cluster(Some(event)));
+    }
+    let mut threads = Vec::new();
+    for (thread, events) in (0..).zip(part.threads()) {
+        let mut ends = Vec::new();
+        for event in events {
+            let value =
+                if event.op.method == WRITE { event.op.args } else { value_read(event.op)? };
+            let Some(&index) = of_value.get(&value) else { return Some(End::Refuted) };
+            let cluster = &mut clusters[index];
+            if cluster.write.is_some_and(|write| event.precedes(write, part.skew)) {
+                return Some(End::Refuted);
+            }
+            cluster.first_end = cluster.first_end.min(event.until);
+            cluster.last_start = cluster.last_start.max(event.from);
+            if part.skew > Ticks::ZERO {
+                cluster.starts.retain(|&mut (other, _)| other != thread);
+                cluster.starts.push((thread, event.from));
+                ends.push((event.until, index));
+            }
+        }
+        threads.push(Ends::new(ends));
+    }
+    let all = Ends::new(clusters.iter().map(|cluster| cluster.first_end).zip(0..).collect());
+    Some(Removal { clusters, all, threads, skew: part.skew }.run(resources))
+}
+
+/// When events or clusters end, soonest first, each with its cluster.
+struct Ends(VecDeque<(Ticks, usize)>);
+
+impl Ends {
+    fn new(mut ends: Vec<(Ticks, usize)>) -> Self {
+        ends.sort();
+        Self(ends.into())
+    }
+
+    fn first(&mut self, clusters: &[Cluster<'_>]) -> Option<(Ticks, usize)> {
+        while self.0.front().is_some_and(|&(_, cluster)| clusters[cluster].removed) {
+            self.0.pop_front();
+        }
+        self.0.front().copied()
+    }
+
+    /// The soonest end of what is left outside `own`.
+    fn first_outside(&mut self, own: usize, clusters: &[Cluster<'_>]) -> Ticks {
+        self.first(clusters);
+        let mut others =
+            self.0.iter().filter(|&&(_, other)| other != own && !clusters[other].removed);
+        others.next().map_or(Ticks::NEVER, |&(end, _)| end)
+    }
+}
+
+struct Removal<'p> {
+    clusters: Vec<Cluster<'p>>,
+    all: Ends,
+    threads: Vec<Ends>,
+    skew: Ticks,
+}
+
+impl Removal<'_> {
+    fn run(mut self, resources: &dyn Resources) -> End {
+        if !self.try_remove(INITIAL) {
+            return End::Refuted;
+        }
+        let mut waiting: Vec<_> =
+            self.clusters.iter().map(|cluster| cluster.last_start).zip(0..).skip(1).collect();
+        waiting.sort();
+        let mut waiting = waiting.into_iter().peekable();
+        // The clusters that start before anything left has ended, give or take the skew.
+        let mut open = VecDeque::new();
+        for turn in 1u64.. {
+            let Some((end, soonest)) = self.all.first(&self.clusters) else { break };
+            while let Some((_, cluster)) = waiting.next_if(|&(start, _)| start <= end + self.skew) {
+                open.push_back(cluster);
+            }
+            // Only the cluster that ends soonest can be free to go without being open.
+            match open
+                .iter()
+                .position(|&cluster| self.clusters[cluster].removed || self.try_remove(cluster))
+            {
+                Some(place) => _ = open.remove(place),
+                None if self.try_remove(soonest) => {}
+                None => return End::Refuted,
+            }
+            if turn % 4096 == 0 && resources.out_of_time() {
+                return End::Short(Shortage::Time);
+            }
+        }
+        End::Explained
+    }
+
+    fn try_remove(&mut self, index: usize) -> bool {
+        let Self { clusters, all, threads, skew } = self;
+        let cluster = &clusters[index];
+        let free = all.first_outside(index, clusters) + *skew >= cluster.last_start
+            && cluster.starts.iter().all(|&(thread, start)| {
+                threads[thread as usize].first_outside(index, clusters) >= start
+            });
+        clusters[index].removed = free;
+        free
+    }
+}

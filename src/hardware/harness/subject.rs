@@ -1,0 +1,216 @@
+//! What the harness needs to know about the code under test.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use crossbeam_utils::CachePadded;
+use fastrand::Rng;
+use tsotrace_asm::{Memory, NamedWords};
+
+use super::provoke::Provoked;
+use super::recorder::{self, Script};
+use super::traceable::{self, Traceable};
+use super::{Client, Reply};
+use crate::base::{Result, ThreadId, Ticks, bail};
+use crate::model::history::{History, Symbols, Values};
+use crate::model::spec::{MethodId, Spec};
+use crate::model::trace::Variable;
+use crate::simulate::explore::Explorable;
+
+/// A call of one of the specification's methods. Unused arguments are ignored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Call {
+    pub method: MethodId,
+    pub args: [u64; 2],
+}
+
+impl Call {
+    /// The arguments that the method takes, as a history holds them.
+    #[inline]
+    pub fn args(self, spec: &Spec, symbols: &Symbols) -> Values {
+        let mut args = Values::NONE;
+        for (arg, word) in
+            args.0.iter_mut().zip(self.args).take(spec.method(self.method).args.len())
+        {
+            *arg = symbols.word(word);
+        }
+        args
+    }
+}
+
+/// All that a thread carries from one call to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Seat {
+    pub thread: ThreadId,
+    /// For the object's own use, such as the ticket of a lock that the thread holds.
+    pub token: u64,
+}
+
+/// One shared object under test, seen through its specification's methods.
+pub(crate) trait Object: NamedWords + Send + Sync + 'static {
+    /// Makes the call. The recorder's stamps surround exactly this.
+    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply;
+
+    /// Gives a fresh object its share of the round's randomness, if it makes choices of its own.
+    fn seed(&mut self, _rng: &mut Rng) {}
+}
+
+/// A round's objects. The type is erased here, outside the recorder's loop, so that the loop is
+/// compiled for each kind of object and holds no indirect call.
+pub(crate) trait Objects: Send + Sync {
+    fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId);
+
+    fn seed(&mut self, _rng: &mut Rng) {}
+
+    /// The same objects for the tracer, if their code is written against `Memory`.
+    fn traceable(&self) -> Option<&dyn Traceable> {
+        None
+    }
+
+    /// The same objects for the simulated machine, if their code is written against `Memory`.
+    fn explorable(&self) -> Option<&dyn Explorable> {
+        None
+    }
+}
+
+impl<O: Object> Objects for Vec<CachePadded<O>> {
+    fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId) {
+        recorder::play(self, script, memory, thread);
+    }
+
+    fn seed(&mut self, rng: &mut Rng) {
+        self.iter_mut().for_each(|object| object.seed(rng));
+    }
+
+    fn traceable(&self) -> Option<&dyn Traceable> {
+        Some(self)
+    }
+
+    fn explorable(&self) -> Option<&dyn Explorable> {
+        Some(self)
+    }
+}
+
+/// Objects that can be played, but neither traced nor explored.
+struct Foreign<O>(Vec<CachePadded<O>>);
+
+impl<O: Object> Objects for Foreign<O> {
+    fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId) {
+        recorder::play(&self.0, script, memory, thread);
+    }
+}
+
+fn several<O>(count: usize, make: impl Fn() -> O) -> Vec<CachePadded<O>> {
+    (0..count).map(|_| CachePadded::new(make())).collect()
+}
+
+/// Makes `count` fresh objects for `threads` threads.
+type Factory = dyn Fn(usize, usize) -> Box<dyn Objects> + Send + Sync;
+
+/// Code to test, with its specification and its client.
+#[derive(Clone)]
+pub(crate) struct Subject {
+    pub name: Cow<'static, str>,
+    pub summary: &'static str,
+    pub spec: &'static Spec,
+    pub client: &'static Client,
+    /// Buffered methods that this code fences before it returns. They are recorded as `drained`,
+    /// which holds the code to that.
+    pub fenced: &'static [MethodId],
+    pub max_threads: usize,
+    /// The code has a deliberate bug. No checker is told.
+    pub broken: bool,
+    /// Every access is logged, as well as every call.
+    pub traced: bool,
+    make: Arc<Factory>,
+}
+
+impl Subject {
+    /// `make` is given the number of threads that will share the object.
+    pub fn new<O: Object>(
+        name: impl Into<Cow<'static, str>>,
+        summary: &'static str,
+        spec: &'static Spec,
+        client: &'static Client,
+        make: impl Fn(usize) -> O + Send + Sync + 'static,
+    ) -> Self {
+        let make = move |count, threads| -> Box<dyn Objects> {
+            Box::new(several(count, || make(threads)))
+        };
+        Self { summary, ..Self::opaque(name, spec, client, make) }
+    }
+
+    /// A subject whose objects ignore the `Memory` that they are given, as a plugin's do.
+    pub fn foreign<O: Object>(
+        name: &'static str,
+        spec: &'static Spec,
+        client: &'static Client,
+        make: impl Fn(usize) -> O + Send + Sync + 'static,
+    ) -> Self {
+        Self::opaque(name, spec, client, move |count, threads| {
+            Box::new(Foreign(several(count, || make(threads))))
+        })
+    }
+
+    /// A subject that plays its scripts in a way of its own.
+    pub fn opaque(
+        name: impl Into<Cow<'static, str>>,
+        spec: &'static Spec,
+        client: &'static Client,
+        make: impl Fn(usize, usize) -> Box<dyn Objects> + Send + Sync + 'static,
+    ) -> Self {
+        let (summary, make) = ("", Arc::new(make));
+        let name = name.into();
+        Self {
+            name,
+            summary,
+            spec,
+            client,
+            fenced: &[],
+            max_threads: usize::MAX,
+            broken: false,
+            traced: false,
+            make,
+        }
+    }
+
+    pub fn fenced(self, methods: &'static [MethodId]) -> Self {
+        Self { fenced: methods, ..self }
+    }
+
+    pub fn at_most(self, max_threads: usize) -> Self {
+        Self { max_threads, ..self }
+    }
+
+    pub fn broken(self) -> Self {
+        Self { broken: true, ..self }
+    }
+
+    pub fn traced(self) -> Self {
+        Self { traced: true, ..self }
+    }
+
+    /// The words that a round's traces refer to, or `None` if the subject is not traced.
+    pub fn variables(&self, threads: usize) -> Result<Option<Arc<[Variable]>>> {
+        if !self.traced {
+            return Ok(None);
+        }
+        let (count, names) = (self.client.objects(), History::new(self.spec, Ticks::ZERO));
+        let objects = self.objects(count, threads);
+        let Some(objects) = objects.traceable() else {
+            bail!(
+                "`{}` does not reach memory through the `Memory` trait, so its accesses cannot be \
+                 traced; run it without --accesses",
+                self.name
+            );
+        };
+        let prefix = |object| {
+            if count > 1 { format!("{}.", names.object_name(object)) } else { String::new() }
+        };
+        Ok(Some(traceable::variables(objects, prefix)))
+    }
+
+    pub fn objects(&self, count: usize, threads: usize) -> Box<dyn Objects> {
+        (self.make)(count, threads)
+    }
+}

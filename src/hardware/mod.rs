@@ -1,0 +1,10 @@
+//! Real cores: the host, the harness that records on it, and the code that it runs.
+
+pub(crate) mod bare;
+#[cfg(test)]
+pub(crate) mod disassembly;
+pub(crate) mod harness;
+pub(crate) mod host;
+#[cfg(feature = "cli")]
+pub(crate) mod plugin;
+pub(crate) mod subjects;

@@ -1,0 +1,158 @@
+//! Results as JSON Lines. Each line carries its run's conditions, so any selection of lines is
+//! still a valid file.
+
+use std::collections::HashSet;
+use std::io::Read;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::baseline::Compared;
+use super::{Measurement, Results, Run, Time};
+use crate::base::input::Lines;
+use crate::base::text::printable;
+use crate::base::{Error, Result, bail};
+
+const FORMAT: u64 = 1;
+
+/// Far more than a benchmark writes, and few enough to lay out as tables and plots.
+const MAX_MEASUREMENTS: usize = 20_000;
+
+#[derive(Serialize)]
+struct Line<'a, M> {
+    bench: &'static str,
+    #[serde(flatten)]
+    row: &'a Compared<'a, M>,
+    format: u64,
+    run: &'a Run,
+}
+
+/// One line for each row, with no newline after the last.
+pub(crate) fn write<M: Measurement>(run: &Run, rows: &[Compared<'_, M>]) -> Result<String> {
+    let line = |row| serde_json::to_string(&Line { bench: M::BENCH, row, format: FORMAT, run });
+    let lines: serde_json::Result<Vec<_>> = rows.iter().map(line).collect();
+    Ok(lines.map_err(Error::new)?.join("\n"))
+}
+
+/// Reads the one run of benchmark `M` in a file, and passes over those of other benchmarks.
+pub(crate) fn read<M: Measurement>(reader: impl Read) -> Result<Results<M>> {
+    let mut lines = Lines::new(reader)?;
+    let mut results: Option<Results<M>> = None;
+    let mut names = HashSet::new();
+    let mut add = |text: &str| {
+        if text.is_empty() {
+            return Ok(());
+        }
+        let line = value(text, &advice::<M>())?;
+        let Some((measurement, run)) = parse::<M>(&line)? else { return Ok(()) };
+        let results = results.get_or_insert(Results { run: run.clone(), measurements: Vec::new() });
+        if results.run != run {
+            bail!("`run` changes here, so this is a second run; keep each in its own file");
+        }
+        if !names.insert(measurement.name()) {
+            bail!("`{}` is measured a second time here", measurement.name());
+        }
+        if names.len() > MAX_MEASUREMENTS {
+            bail!("there are more than {MAX_MEASUREMENTS} measurements");
+        }
+        results.measurements.push(measurement);
+        Ok(())
+    };
+    while let Some(line) = lines.next_line()? {
+        add(line.exact()?.trim()).map_err(|error| error.at_line(line.number))?;
+    }
+    results.ok_or_else(|| {
+        Error::new(format_args!("there is no output of `tsotrace bench {} --json` here", M::BENCH))
+    })
+}
+
+/// Any number of runs of one benchmark, from lines in any order.
+pub(crate) struct Collection<M> {
+    /// By the text of `run`.
+    runs: IndexMap<String, Collected<M>>,
+}
+
+struct Collected<M> {
+    run: Run,
+    /// By name.
+    measurements: IndexMap<String, M>,
+    source: String,
+}
+
+impl<M> Default for Collection<M> {
+    fn default() -> Self {
+        Self { runs: IndexMap::new() }
+    }
+}
+
+impl<M: Measurement> Collection<M> {
+    /// Returns whether the line is a new measurement of this benchmark.
+    pub fn add(&mut self, line: &Value, source: &str) -> Result<bool> {
+        let Some((new, run)) = parse::<M>(line)? else { return Ok(false) };
+        let first = || Collected { run, measurements: IndexMap::new(), source: source.to_owned() };
+        let known =
+            &mut self.runs.entry(line["run"].to_string()).or_insert_with(first).measurements;
+        match known.get(&new.name()) {
+            Some(old) if *old == new => Ok(false),
+            Some(_) => bail!("`{}` has other figures here than before, in one run", new.name()),
+            None if known.len() == MAX_MEASUREMENTS => {
+                bail!("there are more than {MAX_MEASUREMENTS} measurements")
+            }
+            None => Ok(known.insert(new.name(), new).is_none()),
+        }
+    }
+
+    /// Each run, and the source of its first line.
+    pub fn into_runs(self) -> impl Iterator<Item = (Results<M>, String)> {
+        self.runs.into_values().map(|Collected { run, measurements, source }| {
+            (Results { run, measurements: measurements.into_values().collect() }, source)
+        })
+    }
+}
+
+/// A line as JSON. `advice` says what it should have been.
+pub(crate) fn value(text: &str, advice: &str) -> Result<Value> {
+    serde_json::from_str(text).map_err(|error| {
+        let fault = if error.is_eof() { "is cut short" } else { "stops being JSON" };
+        Error::new(format_args!("the line {fault} at column {}; {advice}", error.column()))
+    })
+}
+
+fn advice<M: Measurement>() -> String {
+    format!("expected a line of `tsotrace bench {} --json`", M::BENCH)
+}
+
+/// `None` for a line of another benchmark.
+fn parse<M: Measurement>(line: &Value) -> Result<Option<(M, Run)>> {
+    match (line["bench"].as_str(), line["format"].as_u64()) {
+        (Some(bench), Some(FORMAT)) if bench == M::BENCH => {}
+        (Some(_), Some(FORMAT)) => return Ok(None),
+        (Some(_), Some(other)) => bail!("this is format {other}, and this tsotrace reads {FORMAT}"),
+        _ => bail!("there is no `bench` name with a whole `format` number; {}", advice::<M>()),
+    }
+    let mut line = line.clone();
+    make_printable(&mut line);
+    let measurement = M::deserialize(&line).map_err(Error::new)?;
+    let run = Run::deserialize(&line["run"]);
+    let run = run.map_err(|error| Error::new(format_args!("in `run`: {error}")))?;
+    if let Some(Time { low_ns, median_ns, high_ns, .. }) = measurement.time()
+        && ![0.0, low_ns, median_ns, high_ns, 1e15].is_sorted()
+    {
+        bail!("the times must satisfy 0 <= low_ns <= median_ns <= high_ns <= 1e15");
+    }
+    Ok(Some((measurement, run)))
+}
+
+/// Escapes a file's text once, here, so that no table, plot or record can be steered by it. XML
+/// also forbids the last two characters of the first plane.
+fn make_printable(json: &mut Value) {
+    match json {
+        Value::String(text) => {
+            *text = printable(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+        }
+        Value::Array(items) => items.iter_mut().for_each(make_printable),
+        Value::Object(fields) => fields.values_mut().for_each(make_printable),
+        _ => {}
+    }
+}

@@ -1,0 +1,187 @@
+//! Tests the assumptions that verdicts rest on.
+
+use std::time::Duration;
+
+use tsotrace_asm::{Fence, cpuid};
+
+use crate::base::text::grouped;
+use crate::base::{Result, Verdict};
+use crate::check::history::Condition;
+use crate::hardware::harness::{Skew, overhead};
+use crate::hardware::host::{Host, Relation, TickRate, Topology, cpu_list, on_cpus};
+use crate::hardware::subjects::register::{self, Write};
+use crate::jobs::judge::{Rig, Trial, TrialReport};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Health {
+    Ok,
+    /// Worth knowing, but no reason to doubt a verdict.
+    Note,
+    Fail,
+}
+
+#[derive(Debug)]
+pub(crate) struct Finding {
+    pub check: &'static str,
+    pub health: Health,
+    pub detail: String,
+    /// The figure that `detail` is about, if there is one.
+    pub value: Option<f64>,
+}
+
+impl Finding {
+    fn new(check: &'static str, health: Health, detail: impl Into<String>) -> Self {
+        Self { check, health, detail: detail.into(), value: None }
+    }
+
+    fn of(self, value: f64) -> Self {
+        Self { value: Some(value), ..self }
+    }
+}
+
+pub(crate) fn examine(rig: &Rig) -> Result<Vec<Finding>> {
+    let host = Host::this();
+    let mut findings = vec![identity(host)];
+    let (&[first, second, ..], None) = (&rig.cpus[..], &rig.obstacle) else {
+        let check = if rig.cpus.len() < 2 { "cpus" } else { "clock" };
+        findings.push(Finding::new(check, Health::Fail, rig.obstacle.clone().unwrap_or_default()));
+        return Ok(findings);
+    };
+    let pinned = format!("threads pin to CPUs {}", cpu_list(&rig.cpus));
+    findings.push(match Topology::of_host().relation(first, second) {
+        Relation::SmtSibling => Finding::new(
+            "cpus",
+            Health::Note,
+            pinned + ", which share a core; separate cores show more",
+        ),
+        relation => Finding::new("cpus", Health::Ok, format!("{pinned} ({relation})")),
+    });
+    findings.extend([clock(host), lfence(host), skew(rig)?]);
+    findings.push(match &rig.doubt {
+        Some(doubt) => Finding::new("store-buffering", Health::Fail, doubt),
+        None => {
+            Finding::new("store-buffering", Health::Ok, "two threads each missed the other's store")
+        }
+    });
+    let plain = probe(rig, Write::Store)?;
+    findings.push(stamps(&plain));
+    for (check, write) in [
+        ("mfence", Write::StoreThen(Fence::Mfence)),
+        ("lock-add", Write::StoreThen(Fence::Locked)),
+        ("xchg", Write::Swap),
+    ] {
+        findings.push(fence_point(check, &probe(rig, write)?, &plain));
+    }
+    findings.extend(on_cpus(&[first], |_, _| overhead())?.into_iter().map(|cost| {
+        let ratio = cost.recorded / cost.stamps;
+        let detail =
+            format!("{:.0} ticks an operation, {ratio:.2}x its two stamps alone", cost.recorded);
+        Finding::new("recorder", Health::Ok, detail).of(ratio)
+    }));
+    Ok(findings)
+}
+
+fn identity(host: &Host) -> Finding {
+    let detail = format!("{}, Linux {}", host.processor, host.kernel);
+    match &host.hypervisor {
+        Some(name) => Finding::new(
+            "host",
+            Health::Note,
+            format!("{detail}, under {name}, which may move or share the CPUs"),
+        ),
+        None => Finding::new("host", Health::Ok, detail),
+    }
+}
+
+fn clock(host: &Host) -> Finding {
+    let TickRate(rate) = TickRate::of_host();
+    let (health, kind) = if host.invariant_tsc {
+        (Health::Ok, "invariant")
+    } else {
+        (Health::Note, "taken on trust")
+    };
+    Finding::new("clock", health, format!("the time-stamp counter runs at {rate:.2} GHz, {kind}"))
+        .of(rate)
+}
+
+/// A stamp is ordered only if `lfence` holds back later instructions, as it always does on Intel.
+fn lfence(host: &Host) -> Finding {
+    let always_serialising = cpuid(0x8000_0021, 0).is_some_and(|[eax, ..]| eax & 1 << 2 != 0);
+    if host.vendor == "GenuineIntel" || always_serialising {
+        return Finding::new("lfence", Health::Ok, "the vendor says that it orders stamps");
+    }
+    let detail = "CPUID does not say that it orders stamps; Linux normally sees to that through an MSR, \
+                  and the stamps test would show if not";
+    Finding::new("lfence", Health::Note, detail)
+}
+
+fn skew(rig: &Rig) -> Result<Finding> {
+    let Skew { bound, disagreement } = Skew::measure(&rig.cpus)?;
+    let nanoseconds = TickRate::of_host().nanoseconds(bound.0 as f64);
+    let finding = match disagreement {
+        Some(cause) => Finding::new("skew", Health::Fail, cause),
+        None => Finding::new(
+            "skew",
+            Health::Ok,
+            format!("the clocks agree to within {bound} ticks ({nanoseconds:.0} ns)"),
+        ),
+    };
+    Ok(finding.of(bound.0 as f64))
+}
+
+/// Runs one word, written in the given way, through the recorder and the checker.
+fn probe(rig: &Rig, write: Write) -> Result<TrialReport> {
+    let (subject, time) = (register::subject(write), Duration::from_millis(400));
+    Trial { subject: &subject, rig, conditions: &[Condition::Tso], time, seed: 0, save: None }
+        .run(&mut |_| {})
+}
+
+fn stamps(plain: &TrialReport) -> Finding {
+    let (operations, stale) = (grouped(plain.tally.operations), plain.tally.staleness.len());
+    let (health, detail) = match plain.outcome() {
+        Verdict::Violation => (
+            Health::Fail,
+            "plain loads and stores seem to break TSO, so the stamps or the processor are at fault"
+                .to_owned(),
+        ),
+        Verdict::Inconclusive => (Health::Fail, plain.reason().unwrap_or_default()),
+        Verdict::Ok if plain.tally.anomalies == 0 => (
+            Health::Note,
+            format!(
+                "{operations} loads and stores fit TSO, but no store was stale for longer than the skew"
+            ),
+        ),
+        Verdict::Ok => (
+            Health::Ok,
+            format!(
+                "{operations} loads and stores fit TSO; {} stores were seen to be stale",
+                grouped(stale)
+            ),
+        ),
+    };
+    Finding::new("stamps", health, detail).of(stale as f64)
+}
+
+/// Intel promises that stores are visible at a later stamp for `mfence` only. For the locked
+/// instructions it is an assumption, which this tests.
+fn fence_point(check: &'static str, fenced: &TrialReport, plain: &TrialReport) -> Finding {
+    let stale = fenced.tally.anomalies > 0 || fenced.tally.verdict() == Verdict::Violation;
+    let (health, detail) = if stale {
+        (
+            Health::Fail,
+            "a store was still invisible at a stamp after it, so locks would get false violations"
+                .to_owned(),
+        )
+    } else if plain.tally.anomalies == 0 || fenced.outcome() != Verdict::Ok {
+        (Health::Note, "untested: no stale store could have been seen".to_owned())
+    } else {
+        (
+            Health::Ok,
+            format!(
+                "no store was stale after it in {} operations",
+                grouped(fenced.tally.operations)
+            ),
+        )
+    };
+    Finding::new(check, health, detail)
+}

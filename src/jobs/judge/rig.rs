@@ -1,0 +1,87 @@
+//! The CPUs that a run will use, and whether their results can be believed.
+
+use std::time::Duration;
+
+use crate::base::{CpuId, Result, bail};
+use crate::hardware::harness::shows_store_buffering;
+use crate::hardware::host::{Host, cpu_list};
+
+/// A pair of threads finds most bugs, and keeps a round's history narrow.
+const DEFAULT_THREADS: usize = 2;
+
+/// A working host answers in microseconds. This much is for one that is very busy.
+const CONTROL_TIME: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Rig {
+    /// One thread runs on each.
+    pub cpus: Vec<CpuId>,
+    /// Why nothing should be recorded at all.
+    pub obstacle: Option<String>,
+    /// Why a clean result would prove nothing.
+    pub doubt: Option<String>,
+}
+
+impl Rig {
+    /// Takes the first `threads` of `usable` and tests them. `trust_clock` vouches for a
+    /// time-stamp counter that does not say that it is invariant.
+    pub fn inspect(usable: &[CpuId], threads: Option<usize>, trust_clock: bool) -> Result<Self> {
+        let mut rig = Self::choose(usable, threads, trust_clock || Host::this().invariant_tsc)?;
+        if let (None, &[first, second, ..]) = (&rig.obstacle, &rig.cpus[..])
+            && !shows_store_buffering([first, second], CONTROL_TIME)?
+        {
+            rig.doubt = Some(format!(
+                "CPUs {first} and {second} showed no store buffering, so a missing fence would go \
+                 unseen; they may be emulated or never running at once: try other --cpus or an idle host"
+            ));
+        }
+        Ok(rig)
+    }
+
+    fn choose(usable: &[CpuId], threads: Option<usize>, invariant_tsc: bool) -> Result<Self> {
+        let threads = threads.unwrap_or(DEFAULT_THREADS.min(usable.len()));
+        let Some(cpus) = usable.get(..threads) else {
+            bail!(
+                "{threads} threads need a CPU each, and there are only {} ({}); lower --threads or name more --cpus",
+                usable.len(),
+                cpu_list(usable)
+            );
+        };
+        let obstacle = if cpus.len() < 2 {
+            Some(format!(
+                "there is only one CPU to run on ({}), and a race needs two; give the process \
+                 another, or name two with --cpus",
+                cpu_list(cpus)
+            ))
+        } else if !invariant_tsc {
+            Some(
+                "the processor does not report an invariant time-stamp counter, so stamps from two \
+                 CPUs may drift apart; expose `invtsc` to this guest, or pass --trust-clock"
+                    .to_owned(),
+            )
+        } else {
+            None
+        };
+        Ok(Self { cpus: cpus.to_vec(), obstacle, doubt: None })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CPUS: [CpuId; 3] = [CpuId(4), CpuId(9), CpuId(2)];
+
+    #[test]
+    fn threads_take_the_best_cpus() {
+        assert_eq!(Rig::choose(&CPUS, None, true).unwrap().cpus, CPUS[..2]);
+        assert_eq!(Rig::choose(&CPUS, Some(3), true).unwrap().cpus, CPUS);
+    }
+
+    #[test]
+    fn a_clock_that_may_drift_is_an_obstacle_with_a_way_out() {
+        assert!(
+            Rig::choose(&CPUS, None, false).unwrap().obstacle.unwrap().contains("--trust-clock")
+        );
+    }
+}

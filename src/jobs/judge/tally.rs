@@ -1,0 +1,244 @@
+//! What the checker has said about a series of rounds.
+
+use std::time::Duration;
+
+use hdrhistogram::Histogram;
+
+use super::replays::{Replayed, Replays};
+use crate::base::{Budget, Shortage, Ticks, Verdict};
+use crate::check::history::{Condition, Decision, Witness, decide, staleness};
+use crate::model::history::recording::{Ending, RecordedRound};
+use crate::model::machine::Model;
+
+/// What the checker says about one round, or one whole history.
+pub(super) struct Judgement {
+    operations: u64,
+    decisions: Vec<(Condition, Decision)>,
+    /// If the round is an anomaly, the least time that each of its stale stores waited.
+    anomaly: Option<Vec<Ticks>>,
+    replayed: Option<Replayed>,
+}
+
+impl Judgement {
+    /// The round's accesses, if it has any, are replayed under `model`.
+    pub fn of(
+        RecordedRound { history, trace }: &RecordedRound,
+        conditions: &[Condition],
+        model: Option<Model>,
+        budget: Budget,
+    ) -> Self {
+        let ask = |condition, budget: Budget| decide(history, condition, &budget.start());
+        let decisions: Vec<_> =
+            conditions.iter().map(|&condition| (condition, ask(condition, budget))).collect();
+        // Anomalies are extra news, and never worth a long wait.
+        let brief = Budget { time: budget.time.min(Duration::from_secs(1)), ..budget };
+        let verdict = |condition| match decisions.iter().find(|(asked, _)| *asked == condition) {
+            Some((_, decision)) => decision.verdict(),
+            None => ask(condition, brief).verdict(),
+        };
+        // A stale store shows that `lin` fails, which mostly saves searching under it.
+        let anomaly = (history.spec.buffers() && verdict(Condition::Tso) == Verdict::Ok)
+            .then(|| staleness(history))
+            .filter(|stale| !stale.is_empty() || verdict(Condition::Lin) == Verdict::Violation);
+        Self {
+            operations: history.operations(),
+            anomaly,
+            replayed: trace
+                .as_ref()
+                .zip(model)
+                .map(|(trace, model)| Replayed::of(trace, model, budget)),
+            decisions,
+        }
+    }
+
+    /// How much the round holds that is worth provoking more of.
+    pub fn finds(&self) -> u64 {
+        self.anomaly.as_ref().map_or(0, |stale| stale.len().max(1) as u64)
+    }
+
+    pub fn ran_out(&self) -> bool {
+        self.decisions.iter().any(|(_, decision)| matches!(decision, Decision::Unknown(_)))
+            || self.replayed.as_ref().is_some_and(Replayed::ran_out)
+    }
+
+    /// Whether a tally may want to keep the round.
+    pub fn is_notable(&self) -> bool {
+        self.anomaly.is_some() || self.fails()
+    }
+
+    pub fn fails(&self) -> bool {
+        self.replayed.as_ref().is_some_and(Replayed::is_illegal)
+            || self.decisions.iter().any(|(_, decision)| matches!(decision, Decision::Fails(_)))
+    }
+}
+
+/// How the rounds so far stand under one condition.
+#[derive(Clone, Debug)]
+pub(crate) struct Standing {
+    pub condition: Condition,
+    /// The first round that failed.
+    pub failed: Option<RecordedRound>,
+    /// The budget that some round ran out of.
+    pub shortage: Option<Shortage>,
+}
+
+impl Standing {
+    pub fn verdict(&self) -> Verdict {
+        match (&self.failed, self.shortage) {
+            (Some(_), _) => Verdict::Violation,
+            (None, Some(_)) => Verdict::Inconclusive,
+            (None, None) => Verdict::Ok,
+        }
+    }
+
+    pub fn witness(&self, budget: Budget) -> Option<Witness> {
+        Witness::find(&self.failed.as_ref()?.history, self.condition, &budget.start())
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Tally {
+    pub standings: Vec<Standing>,
+    /// There if the rounds are traced.
+    pub replays: Option<Replays>,
+    pub operations: u64,
+    pub rounds: u64,
+    /// Rounds that failed a condition, or their replay.
+    pub violations: u64,
+    /// Rounds that hold under `tso` and fail `lin`.
+    pub anomalies: u64,
+    /// The ticks for which stores provably stayed invisible after their operations returned.
+    pub staleness: Histogram<u64>,
+    /// The anomalous round with the stalest store, and how stale that was.
+    clearest: Option<(Ticks, RecordedRound)>,
+}
+
+impl Tally {
+    /// `model` is the one to replay under, if the rounds are traced.
+    pub fn new(conditions: &[Condition], model: Option<Model>) -> Self {
+        let standing = |&condition| Standing { condition, failed: None, shortage: None };
+        Self {
+            standings: conditions.iter().map(standing).collect(),
+            replays: model.map(Replays::new),
+            operations: 0,
+            rounds: 0,
+            violations: 0,
+            anomalies: 0,
+            staleness: Histogram::new(2)
+                .expect("two significant digits are within the limit of five"),
+            clearest: None,
+        }
+    }
+
+    pub fn model(&self) -> Option<Model> {
+        self.replays.as_ref().map(|replays| replays.model)
+    }
+
+    /// The verdict on a whole run under one condition. A hang is a violation, and so are accesses
+    /// that the machine forbids, since every condition takes the machine for granted. A run that
+    /// could not have failed is not ok.
+    pub fn verdict_on(&self, standing: &Standing, ending: &Ending) -> Verdict {
+        match standing.verdict().max(self.replay_verdict()) {
+            _ if ending.failure.is_some() => Verdict::Violation,
+            Verdict::Ok if ending.doubt.is_some() => Verdict::Inconclusive,
+            verdict => verdict,
+        }
+    }
+
+    fn replay_verdict(&self) -> Verdict {
+        self.replays.as_ref().map_or(Verdict::Ok, Replays::verdict)
+    }
+
+    /// The conditions that no round has failed yet.
+    pub fn unbroken(&self) -> Vec<Condition> {
+        self.standings
+            .iter()
+            .filter(|standing| {
+                standing.failed.is_none() && self.replay_verdict() != Verdict::Violation
+            })
+            .map(|s| s.condition)
+            .collect()
+    }
+
+    /// Counts a round. `round` is needed only if the judgement is notable.
+    pub(super) fn add(&mut self, judgement: Judgement, round: Option<RecordedRound>) {
+        self.operations += judgement.operations;
+        self.rounds += 1;
+        let mut violates = false;
+        if let Some((replays, replayed)) = self.replays.as_mut().zip(judgement.replayed) {
+            violates = replayed.is_illegal();
+            replays.add(replayed, round.as_ref().and_then(|round| round.trace.as_ref()));
+        }
+        for standing in &mut self.standings {
+            match judgement.decisions.iter().find(|(condition, _)| *condition == standing.condition)
+            {
+                Some((_, Decision::Fails(_))) => {
+                    violates = true;
+                    standing.failed = standing.failed.take().or_else(|| round.clone());
+                }
+                Some(&(_, Decision::Unknown(shortage))) => {
+                    _ = standing.shortage.get_or_insert(shortage)
+                }
+                Some((_, Decision::Holds)) | None => {}
+            }
+        }
+        self.violations += u64::from(violates);
+        if let Some(stale) = judgement.anomaly {
+            self.anomalies += 1;
+            for wait in &stale {
+                // The histogram grows to fit, up to a bound that no clock reaches.
+                let _ = self.staleness.record(wait.0.min(1 << 62));
+            }
+            let stalest = stale.into_iter().max().unwrap_or_default();
+            if self.clearest.as_ref().is_none_or(|&(best, _)| stalest > best) {
+                self.clearest = round.map(|round| (stalest, round));
+            }
+        }
+    }
+
+    /// Withdraws the violations that a larger skew excuses.
+    pub(super) fn widen_skew(&mut self, skew: Ticks, budget: Budget) {
+        for standing in &mut self.standings {
+            let Some(RecordedRound { history, trace }) =
+                standing.failed.as_mut().filter(|round| round.history.skew < skew)
+            else {
+                continue;
+            };
+            history.skew = skew;
+            trace.iter_mut().for_each(|trace| trace.skew = skew);
+            match decide(history, standing.condition, &budget.start()) {
+                Decision::Fails(_) => {}
+                Decision::Holds => standing.failed = None,
+                Decision::Unknown(shortage) => {
+                    (standing.failed, standing.shortage) = (None, Some(shortage))
+                }
+            }
+        }
+        self.replays.iter_mut().for_each(|replays| replays.widen_skew(skew, budget));
+        if self.verdict().max(self.replay_verdict()) != Verdict::Violation {
+            self.violations = 0;
+        }
+    }
+
+    /// Withdraws everything that rests on the stamps.
+    pub(super) fn void(&mut self) {
+        let conditions: Vec<_> = self.standings.iter().map(|standing| standing.condition).collect();
+        *self = Self {
+            operations: self.operations,
+            rounds: self.rounds,
+            ..Self::new(&conditions, self.model())
+        };
+    }
+
+    /// The verdict on the operations alone.
+    pub fn verdict(&self) -> Verdict {
+        self.standings.iter().map(Standing::verdict).max().unwrap_or(Verdict::Ok)
+    }
+
+    /// One anomaly, with the flush order that explains it, and the round that it is from.
+    pub fn anomaly(&self, budget: Budget) -> Option<(Witness, &RecordedRound)> {
+        let (_, round) = self.clearest.as_ref()?;
+        let witness = Witness::find(&round.history, Condition::Lin, &budget.start())?;
+        witness.tso_run.is_some().then_some((witness, round))
+    }
+}

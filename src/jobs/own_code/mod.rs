@@ -1,0 +1,194 @@
+//! Testing a user's own code on real cores, from an ordinary `#[test]`.
+
+mod cores;
+mod own_spec;
+mod report;
+mod thread;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use own_spec::Spec;
+pub use report::Report;
+pub use thread::{Args, Thread};
+
+use crate::base::{Error, Result, Verdict, bail};
+use crate::check::history::Condition;
+use crate::hardware::harness::Subject;
+use crate::jobs::judge::{Keep, Rig, Trial};
+use crate::model::spec::{self, Access};
+use thread::{Notes, Sessions};
+
+/// A test of one concurrent object on pinned cores.
+///
+/// The test runs in rounds. Each makes a fresh object, has every thread run your client on it over
+/// and over, and checks the recorded calls against a specification.
+///
+/// ```no_run
+/// use std::sync::atomic::{AtomicU64, Ordering::{Acquire, Release}};
+///
+/// tsotrace::Test::new("one-word", "register").run(AtomicU64::default, |word, thread| {
+///     let value = thread.fresh();
+///     thread.call("write", value, || word.store(value, Release));
+///     thread.call("read", (), || word.load(Acquire));
+/// });
+/// ```
+#[derive(Debug)]
+#[must_use = "a test does nothing until it is run"]
+pub struct Test {
+    name: String,
+    /// A mistake in setting the test up is reported when it runs.
+    spec: Result<&'static spec::Spec>,
+    condition: Condition,
+    threads: Option<usize>,
+    sessions: u32,
+    time: Duration,
+    seed: Option<u64>,
+    folder: Option<PathBuf>,
+    trust_clock: bool,
+}
+
+impl Test {
+    /// A test against a built-in specification, named as in `tsotrace list --specs`.
+    pub fn new(name: &str, spec: &str) -> Self {
+        Self::of(name, spec::Spec::named(spec))
+    }
+
+    /// A test against your own specification.
+    pub fn with_spec<S: Clone + Eq + std::hash::Hash + Send + Sync + 'static>(
+        name: &str,
+        spec: Spec<S>,
+    ) -> Self {
+        Self::of(name, spec.finish(name))
+    }
+
+    fn of(name: &str, spec: Result<&'static spec::Spec>) -> Self {
+        Self {
+            name: name.to_owned(),
+            spec,
+            condition: Condition::Tso,
+            threads: None,
+            sessions: 64,
+            time: Duration::from_secs(1),
+            seed: None,
+            folder: None,
+            trust_clock: false,
+        }
+    }
+
+    /// Declares that `operation` may return with its stores still in the store buffer, though the
+    /// specification has it drain.
+    pub fn buffers(self, operation: &str) -> Self {
+        Self {
+            spec: self.spec.and_then(|spec| spec.with_access(operation, Access::Buffered)),
+            ..self
+        }
+    }
+
+    /// Declares that `operation` takes effect with its thread's store buffer empty, and holds the
+    /// code to that.
+    pub fn drains(self, operation: &str) -> Self {
+        Self {
+            spec: self.spec.and_then(|spec| spec.with_access(operation, Access::Draining)),
+            ..self
+        }
+    }
+
+    /// The condition to check. The default is [`Condition::Tso`].
+    pub fn condition(self, condition: Condition) -> Self {
+        Self { condition, ..self }
+    }
+
+    /// How many threads to run, each on a CPU of its own. The default is 2.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// The most times that a thread runs the client on one object. The default is 64; use a few
+    /// for an object that can be raced on only once.
+    pub fn sessions(self, sessions: u32) -> Self {
+        Self { sessions, ..self }
+    }
+
+    /// How long to run if nothing fails. The default is one second.
+    pub fn time(self, time: Duration) -> Self {
+        Self { time, ..self }
+    }
+
+    /// The seed of [`Thread::choose`] and [`Thread::is_owner`]. The default is random.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self }
+    }
+
+    /// Where to save a failure's recording and witness. The default is `tsotrace-failures/`
+    /// in Cargo's output folder, such as `target/debug`.
+    pub fn save_in(self, folder: impl Into<PathBuf>) -> Self {
+        Self { folder: Some(folder.into()), ..self }
+    }
+
+    /// Goes ahead on a processor that does not report an invariant time-stamp counter.
+    pub fn trust_clock(self) -> Self {
+        Self { trust_clock: true, ..self }
+    }
+
+    /// Runs the test. `make` makes each round's object. `client` is one session of one thread: a
+    /// few calls, at most 32, that leave the object ready for any other session.
+    ///
+    /// # Panics
+    ///
+    /// Unless the outcome is [`Verdict::Ok`]. The message has the witness, the seed, and where the
+    /// recording is. A host that could not have shown a bug fails the test too.
+    #[track_caller]
+    pub fn run<T: Send + Sync + 'static>(
+        self,
+        make: impl Fn() -> T + Send + Sync + 'static,
+        client: impl Fn(&T, &mut Thread<'_>) + Send + Sync + 'static,
+    ) {
+        match self.try_run(make, client) {
+            Ok(report) if report.outcome() == Verdict::Ok => println!("{report}"),
+            Ok(report) => panic!("{report}"),
+            Err(error) => panic!("{error}"),
+        }
+    }
+
+    /// Like [`run`](Self::run), but returns the outcome.
+    ///
+    /// # Errors
+    ///
+    /// If the test is set up wrongly, as by calling an operation that the specification lacks.
+    pub fn try_run<T: Send + Sync + 'static>(
+        self,
+        make: impl Fn() -> T + Send + Sync + 'static,
+        client: impl Fn(&T, &mut Thread<'_>) + Send + Sync + 'static,
+    ) -> Result<Report, Error> {
+        let notes = Arc::new(Notes::default());
+        let run = || {
+            let sessions = Sessions::new(self.spec.clone()?, self.sessions, client, notes.clone());
+            self.trial(&sessions.subject(&self.name, make), &notes)
+        };
+        run().map_err(|error| error.in_file(format_args!("test `{}`", self.name)))
+    }
+
+    fn trial(&self, subject: &Subject, notes: &Notes) -> Result<Report> {
+        const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+        if self.threads.is_some_and(|threads| threads < 2) || self.sessions == 0 {
+            bail!("a race needs at least two threads and one session");
+        }
+        let cores = cores::reserve(self.threads.unwrap_or(2))?;
+        let rig = Rig::inspect(&cores.cpus, self.threads, self.trust_clock)?;
+        let seed = self.seed.unwrap_or_else(|| fastrand::u32(..).into());
+        let files = report::Files::new(self.folder.clone(), &self.name, seed)?;
+        let (conditions, time) = (&[self.condition], self.time.min(YEAR));
+        let save = Some((files.recording.as_path(), Keep::Failures));
+        let mut trial =
+            Trial { subject, rig: &rig, conditions, time, seed, save }.run(&mut |_| {})?;
+        drop(cores);
+        if let Some(error) = notes.misuse.get() {
+            files.discard();
+            return Err(error.clone());
+        }
+        trial.ending.doubt = notes.doubt().filter(|_| trial.recorded).or(trial.ending.doubt);
+        Ok(Report::new(&self.name, seed, &trial, files))
+    }
+}

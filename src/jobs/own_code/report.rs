@@ -1,0 +1,135 @@
+//! What a user's test found.
+
+use std::fmt;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::base::text::{grouped, wrapped};
+use crate::base::{Budget, Error, Result, Verdict};
+use crate::jobs::judge::TrialReport;
+use crate::model::history::jsonl;
+use crate::output::text::{self};
+
+/// The result of a [`Test`](crate::Test). It prints as a summary and, after a violation, the
+/// witness, the seed and the saved files.
+#[derive(Clone, Debug)]
+pub struct Report {
+    outcome: Verdict,
+    operations: u64,
+    anomalies: u64,
+    recording: Option<PathBuf>,
+    text: String,
+}
+
+impl Report {
+    pub(super) fn new(name: &str, seed: u64, trial: &TrialReport, files: Files) -> Self {
+        let (outcome, tally) = (trial.outcome(), &trial.tally);
+        let [operations, rounds, anomalies] =
+            [tally.operations, tally.rounds, tally.anomalies].map(grouped);
+        let mut sections = vec![format!(
+            "{name}: {outcome} ({operations} operations, {rounds} rounds, {anomalies} anomalies, seed {seed})"
+        )];
+        sections.extend(trial.reason().map(|reason| wrapped(&format!("{reason}."), "  ")));
+        let mut recording = None;
+        if outcome == Verdict::Violation {
+            let mut saved = format!("Saved {}", files.recording.display());
+            let budget =
+                Budget { time: Duration::from_secs(10), parallel: false, ..Budget::DEFAULT };
+            if let Some(witness) =
+                tally.standings.iter().find_map(|standing| standing.witness(budget))
+            {
+                sections.push(text::witness(&witness));
+                let path = files.recording.with_extension("witness.jsonl");
+                saved += &match jsonl::save(&path, &witness.history) {
+                    Ok(()) => format!("\nSaved {}", path.display()),
+                    Err(error) => format!("\n{error}"),
+                };
+            }
+            sections.push(saved);
+            recording = Some(files.recording);
+        } else {
+            files.discard();
+        }
+        Self {
+            outcome,
+            operations: tally.operations,
+            anomalies: tally.anomalies,
+            recording,
+            text: sections.join("\n\n"),
+        }
+    }
+
+    /// How the test ended.
+    pub fn outcome(&self) -> Verdict {
+        self.outcome
+    }
+
+    /// How many calls were recorded and checked.
+    pub fn operations(&self) -> u64 {
+        self.operations
+    }
+
+    /// How many rounds were legal only thanks to a store buffer.
+    pub fn anomalies(&self) -> u64 {
+        self.anomalies
+    }
+
+    /// After a violation, the recording of the rounds that failed.
+    pub fn recording(&self) -> Option<&Path> {
+        self.recording.as_deref()
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+/// Where a test's evidence goes.
+pub(super) struct Files {
+    pub recording: PathBuf,
+}
+
+impl Files {
+    /// Picks a name that no earlier failure has, so that a rerun with its seed loses nothing.
+    pub fn new(folder: Option<PathBuf>, name: &str, seed: u64) -> Result<Self> {
+        let folder = folder.unwrap_or_else(|| {
+            cargo_output().unwrap_or_else(std::env::temp_dir).join("tsotrace-failures")
+        });
+        fs::create_dir_all(&folder).map_err(|error| {
+            Error::new(format_args!(
+                "cannot make {} to save failures in: {error}",
+                folder.display()
+            ))
+        })?;
+        let stem: String = name
+            .chars()
+            .take(64)
+            .map(|c| if c.is_ascii_alphanumeric() { c } else { '-' })
+            .collect();
+        let mut recording = folder.join(format!("{stem}-{seed}.tsot"));
+        for copy in 2.. {
+            if !recording.exists() {
+                break;
+            }
+            recording = folder.join(format!("{stem}-{seed}-{copy}.tsot"));
+        }
+        Ok(Self { recording })
+    }
+
+    pub fn discard(self) {
+        // There is none if the host was unfit to record on.
+        let _ = fs::remove_file(self.recording);
+    }
+}
+
+/// `target/PROFILE`, if this is one of Cargo's test binaries.
+fn cargo_output() -> Option<PathBuf> {
+    let binary = std::env::current_exe().ok()?;
+    let folder = binary
+        .parent()
+        .filter(|folder| folder.ends_with("deps") || folder.ends_with("examples"))?;
+    folder.parent().map(Path::to_owned)
+}

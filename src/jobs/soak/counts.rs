@@ -1,0 +1,103 @@
+//! What stretches add up to.
+
+use std::collections::BTreeMap;
+use std::iter::Sum;
+use std::ops::AddAssign;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::Verdict;
+
+/// A time in whole microseconds, so that sums are exact in any order. Addition saturates.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Micros(pub u64);
+
+impl Micros {
+    pub fn seconds(self) -> f64 {
+        self.0 as f64 / 1e6
+    }
+}
+
+impl From<Duration> for Micros {
+    fn from(time: Duration) -> Self {
+        Self(time.as_micros().try_into().unwrap_or(u64::MAX))
+    }
+}
+
+impl From<Micros> for Duration {
+    fn from(time: Micros) -> Self {
+        Self::from_micros(time.0)
+    }
+}
+
+impl AddAssign for Micros {
+    fn add_assign(&mut self, other: Self) {
+        self.0 = self.0.saturating_add(other.0);
+    }
+}
+
+/// Sets of CPUs run side by side, so the times can add up to more than the soak took. Only good
+/// time adds to the operations, rounds, anomalies, violations and staleness.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Counts {
+    pub stretches: u64,
+    /// Calls of a subject, or iterations of a litmus test.
+    pub operations: u64,
+    /// Rounds of a subject, or iterations of a litmus test.
+    pub rounds: u64,
+    /// Rounds that only a store buffer explains.
+    pub anomalies: u64,
+    /// Rounds that nothing explains, or in which the subject hung or panicked.
+    pub violations: u64,
+    /// Time in which a bug could have shown.
+    pub good: Micros,
+    /// Time in which none could: the control showed nothing, or the threads did not run together.
+    pub blind: Micros,
+    /// Time whose results were thrown away, because a CPU went away or a clock jumped.
+    pub void: Micros,
+    /// For each power-of-two bucket, its highest value in ticks and the stores that stayed
+    /// invisible for that long.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub staleness: BTreeMap<u64, u64>,
+}
+
+impl Counts {
+    pub fn outcome(&self) -> Verdict {
+        match (self.violations, self.good) {
+            (1.., _) => Verdict::Violation,
+            (0, Micros(0)) => Verdict::Inconclusive,
+            (0, _) => Verdict::Ok,
+        }
+    }
+
+    /// Good, blind and void time together.
+    pub fn time(&self) -> Micros {
+        Micros(self.good.0.saturating_add(self.blind.0).saturating_add(self.void.0))
+    }
+}
+
+impl AddAssign<&Self> for Counts {
+    fn add_assign(&mut self, other: &Self) {
+        let add = |sum: &mut u64, more| *sum = sum.saturating_add(more);
+        add(&mut self.stretches, other.stretches);
+        add(&mut self.operations, other.operations);
+        add(&mut self.rounds, other.rounds);
+        add(&mut self.anomalies, other.anomalies);
+        add(&mut self.violations, other.violations);
+        self.good += other.good;
+        self.blind += other.blind;
+        self.void += other.void;
+        for (&bucket, &stores) in &other.staleness {
+            add(self.staleness.entry(bucket).or_default(), stores);
+        }
+    }
+}
+
+impl<'a> Sum<&'a Self> for Counts {
+    fn sum<I: Iterator<Item = &'a Self>>(parts: I) -> Self {
+        let mut sum = Self::default();
+        parts.for_each(|part| sum += part);
+        sum
+    }
+}

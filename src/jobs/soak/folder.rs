@@ -1,0 +1,129 @@
+//! Writes a soak's folder so that it opens whenever the process dies.
+//!
+//! No file is changed in place. Each is written under `.scratch/`, synced, and renamed to where it
+//! belongs, and a recording is written before the leg that names it.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use super::Leg;
+use super::merge::{leg_files, read_leg};
+use crate::base::{Error, Result};
+
+pub(super) const VIOLATIONS: &str = "violations";
+const SCRATCH: &str = ".scratch";
+pub(super) const LOCK: &str = ".lock";
+const RESERVE: &str = "reserve";
+/// Room for a recording, and for the leg of a small host.
+const RESERVE_BYTES: usize = 256 << 10;
+
+/// A soak's folder, which no other soak can write while this exists.
+#[derive(Debug)]
+pub(crate) struct Folder {
+    path: PathBuf,
+    _lock: File,
+}
+
+impl Folder {
+    /// Makes the folder if need be, and clears away what a dead soak left half written.
+    pub fn open(path: &Path) -> Result<Self> {
+        let unusable = |error: io::Error| {
+            Error::new(format_args!("cannot use this as the --out folder: {error}"))
+                .in_file(path.display())
+        };
+        fs::create_dir_all(path).map_err(unusable)?;
+        let lock = File::create(path.join(LOCK)).map_err(unusable)?;
+        // Some cluster file systems have no locks, and a soak should still run there.
+        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            let cause = "another soak is writing here; give each its own --out folder";
+            return Err(Error::new(cause).in_file(path.display()));
+        }
+        let _ = fs::remove_dir_all(path.join(SCRATCH));
+        fs::create_dir_all(path.join(SCRATCH)).map_err(unusable)?;
+        Ok(Self { path: path.into(), _lock: lock })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The legs so far, in order.
+    pub fn legs(&self) -> Result<Vec<Leg>> {
+        let files = leg_files(&self.path)?;
+        let mut legs = files.iter().map(|file| read_leg(file)).collect::<Result<Vec<_>>>()?;
+        legs.sort_by(|a, b| (a.number, &a.id, b.waves).cmp(&(b.number, &b.id, a.waves)));
+        legs.dedup_by(|later, first| later.id == first.id);
+        Ok(legs)
+    }
+
+    pub fn save(&self, leg: &Leg) -> Result<()> {
+        self.publish(&self.path, &leg.file_name(), |out| leg.write(out))
+    }
+
+    /// Writes `violations/NAME`.
+    pub fn save_recording(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        self.publish(&self.path.join(VIOLATIONS), name, |out| out.write_all(bytes))
+    }
+
+    pub fn has_recording(&self, name: &Path) -> bool {
+        self.path.join(VIOLATIONS).join(name).is_file()
+    }
+
+    /// Sets some disk aside if there is any to spare, for the last writes once the rest is full.
+    pub fn reserve(&self) {
+        if fs::write(self.scratch(RESERVE), vec![0xff; RESERVE_BYTES]).is_err() {
+            self.release();
+        }
+    }
+
+    fn release(&self) {
+        let _ = fs::remove_file(self.scratch(RESERVE));
+    }
+
+    /// Where to write a file that need not outlive the process.
+    pub fn scratch(&self, name: &str) -> PathBuf {
+        self.path.join(SCRATCH).join(name)
+    }
+
+    fn publish(
+        &self,
+        folder: &Path,
+        name: &str,
+        write: impl Fn(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<()> {
+        let (draft, path) = (self.scratch("draft"), folder.join(name));
+        let publish = || {
+            let mut out = BufWriter::new(File::create(&draft)?);
+            write(&mut out)?;
+            out.into_inner()?.sync_all()?;
+            if !folder.exists() {
+                fs::create_dir(folder)?;
+            }
+            fs::rename(&draft, &path)?;
+            sync_folder(folder)
+        };
+        publish().map_err(|error| {
+            // The soak has to end either way, but perhaps with nothing lost.
+            self.release();
+            let _ = publish();
+            Error::new(format_args!("cannot save the soak: {error}")).in_file(path.display())
+        })
+    }
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        let _ = fs::remove_dir_all(self.path.join(SCRATCH));
+    }
+}
+
+/// Makes a rename survive a power cut, on the file systems that can.
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    match File::open(folder)?.sync_all() {
+        Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}

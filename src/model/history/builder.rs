@@ -1,0 +1,95 @@
+//! Puts the operations of a text file in order, and refuses those that make no history.
+
+use rustc_hash::FxHashMap;
+
+use super::{History, MAX_THREADS, ObjectId, Op, Symbols, Thread};
+use crate::base::{Error, Result, bail};
+use crate::model::spec::Spec;
+
+pub(super) struct Builder {
+    history: History,
+    thread_of_label: FxHashMap<u64, usize>,
+    /// The line of each operation, in the shape of `history.threads`.
+    lines: Vec<Vec<u64>>,
+    objects: FxHashMap<String, ObjectId>,
+}
+
+impl Builder {
+    /// Starts from a history that has no operations yet.
+    pub fn new(history: History) -> Self {
+        let (thread_of_label, lines, objects) = Default::default();
+        Self { history, thread_of_label, lines, objects }
+    }
+
+    pub fn spec(&self) -> &'static Spec {
+        self.history.spec
+    }
+
+    pub fn symbols(&self) -> &Symbols {
+        &self.history.symbols
+    }
+
+    pub fn object(&mut self, name: &str) -> ObjectId {
+        if let Some(&object) = self.objects.get(name) {
+            return object;
+        }
+        let object = ObjectId(self.objects.len() as u32);
+        self.objects.insert(name.to_owned(), object);
+        object
+    }
+
+    pub fn push(&mut self, label: u64, op: Op, line: u64) -> Result<()> {
+        if op.ret < op.inv {
+            bail!("`ret` ({}) is before `inv` ({})", op.ret, op.inv);
+        }
+        if op.drained < op.inv {
+            bail!("`drained` ({}) is before `inv` ({})", op.drained, op.inv);
+        }
+        let threads = &mut self.history.threads;
+        let thread = *self.thread_of_label.entry(label).or_insert(threads.len());
+        if thread == MAX_THREADS {
+            bail!("the history has more threads than the limit of {MAX_THREADS}");
+        }
+        if thread == threads.len() {
+            threads.push(Thread { label, ops: Vec::new() });
+            self.lines.push(Vec::new());
+        }
+        threads[thread].ops.push(op);
+        self.lines[thread].push(line);
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<History> {
+        let Self { mut history, mut lines, objects, .. } = self;
+        for (thread, lines) in history.threads.iter_mut().zip(&mut lines) {
+            if !thread.ops.is_sorted_by_key(|op| op.inv) {
+                let mut both: Vec<_> = thread.ops.drain(..).zip(lines.drain(..)).collect();
+                both.sort_by_key(|(op, _)| op.inv);
+                (thread.ops, *lines) = both.into_iter().unzip();
+            }
+            refuse_overlaps(thread, lines)?;
+        }
+        history.threads.sort_by_key(|thread| thread.label);
+        let mut names: Vec<_> = objects.into_iter().map(|(name, object)| (object, name)).collect();
+        names.sort_unstable();
+        history.object_names = names.into_iter().map(|(_, name)| name).collect();
+        Ok(history)
+    }
+}
+
+fn refuse_overlaps(thread: &Thread, lines: &[u64]) -> Result<()> {
+    let Some(at) = thread.ops.windows(2).position(|pair| pair[0].ret >= pair[1].inv) else {
+        return Ok(());
+    };
+    let (earlier, later) = (&thread.ops[at], &thread.ops[at + 1]);
+    let why = match earlier.ret {
+        _ if earlier.pending => "never returns".to_owned(),
+        ret if ret == later.inv => format!("returns at {ret} (equal stamps overlap)"),
+        ret => format!("returns at {ret}"),
+    };
+    let cause = format!(
+        "operations overlap on thread {}: this one begins at {}, but the one on line {} {why}",
+        thread.label, later.inv, lines[at]
+    );
+    Err(Error::new(cause).at_line(lines[at + 1]))
+}

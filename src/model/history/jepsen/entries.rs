@@ -1,0 +1,98 @@
+//! EDN histories: a map for each entry, either bare or inside one list.
+
+use super::edn::{self, Edn};
+use super::{Entry, Phase, assemble};
+use crate::base::input::Lines;
+use crate::base::{Result, bail};
+use crate::model::history::History;
+use crate::model::spec::Spec;
+
+pub(in crate::model::history) fn read_edn(
+    mut lines: Lines<'_>,
+    spec: Option<&'static Spec>,
+) -> Result<History> {
+    let mut text = String::new();
+    let mut first_line = None;
+    while let Some(line) = lines.next_line()? {
+        first_line.get_or_insert(line.number);
+        text.extend([&line.text, "\n"]);
+    }
+    let text = text.trim_end();
+    let mut place = Place { text, offset: 0, line: first_line.unwrap_or(1) };
+    let mut input = text;
+    let entries =
+        entries(&mut input, &mut place).map_err(|error| error.at_line(place.line_of(input)))?;
+    assemble(entries, spec)
+}
+
+/// Counts lines as the parser moves forward.
+struct Place<'a> {
+    text: &'a str,
+    offset: usize,
+    line: u64,
+}
+
+impl Place<'_> {
+    fn line_of(&mut self, rest: &str) -> u64 {
+        let offset = (self.text.len() - rest.len()).max(self.offset);
+        self.line +=
+            memchr::memchr_iter(b'\n', &self.text.as_bytes()[self.offset..offset]).count() as u64;
+        self.offset = offset;
+        self.line
+    }
+}
+
+fn entries<'a>(input: &mut &'a str, place: &mut Place<'_>) -> Result<Vec<Entry<'a>>> {
+    edn::blank(input);
+    if input.is_empty() {
+        bail!("the file holds only comments");
+    }
+    let mut close = [("[", "]"), ("(", ")")].into_iter().find(|(open, _)| edn::eat(input, open));
+    if input.trim_start().strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with('"')) {
+        bail!("this is a JSON array; write one JSON object a line, with no brackets around them");
+    }
+    let mut entries = Vec::new();
+    loop {
+        edn::skip_discarded(input, 0)?;
+        match close {
+            Some((_, bracket)) if edn::eat(input, bracket) => close = None,
+            Some((_, bracket)) if input.is_empty() => {
+                bail!("the file ends before the closing `{bracket}`, so it has been cut short")
+            }
+            None if input.is_empty() => return Ok(entries),
+            _ => {
+                let line = place.line_of(input);
+                let map = edn::value(input, 1)?;
+                entries.extend(entry(map, line).map_err(|error| error.at_line(line))?);
+            }
+        }
+    }
+}
+
+/// The entry that a map describes, or `None` if it is the nemesis's.
+fn entry(map: Edn<'_>, line: u64) -> Result<Option<Entry<'_>>> {
+    let Edn::Map(mut items) = map else {
+        bail!("expected an EDN map such as {{:process 0, :type :invoke, :f :read}}");
+    };
+    let mut take = |key| {
+        let pair = items.chunks_exact_mut(2).find(|pair| pair[0] == Edn::Keyword(key));
+        pair.map(|pair| std::mem::replace(&mut pair[1], Edn::Nil))
+    };
+    let process = match take("process") {
+        Some(Edn::Keyword("nemesis")) => return Ok(None),
+        Some(Edn::Integer(process @ 0..0x1_0000_0000)) => process as u64,
+        _ => bail!("`:process` must be a number below 2^32, or :nemesis"),
+    };
+    let Some(Edn::Keyword(function)) = take("f") else {
+        bail!("`:f` must be the operation's name, as a keyword");
+    };
+    let phase = match take("type") {
+        Some(Edn::Keyword(keyword)) => Phase::named(keyword),
+        _ => None,
+    };
+    let Some(phase) = phase else {
+        bail!("`:type` must be :invoke, :ok, :fail or :info");
+    };
+    let (key, value) = (take("key"), take("value").unwrap_or(Edn::Nil));
+    Ok(Some(Entry { line, process, phase, function, key, value }))
+}

@@ -1,0 +1,276 @@
+//! The text format: JSON Lines, with a header and then an operation a line.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Deserializer};
+use serde_json::Value as Json;
+use smallvec::SmallVec;
+
+use super::builder::Builder;
+use super::source::MAX_NESTING;
+use super::{History, Literal, ObjectId, Op, Values};
+use crate::base::input::Lines;
+use crate::base::{Error, Result, Ticks, bail};
+use crate::model::spec::{Access, MethodId, Spec};
+
+const VERSION: u64 = 1;
+
+/// The keys of both kinds of line, as loose JSON so that an error can name its key.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Fields {
+    tsotrace: Json,
+    spec: Json,
+    skew: Json,
+    initial: Json,
+    access: Json,
+    thread: Json,
+    op: Json,
+    object: Json,
+    args: Json,
+    /// Null is a result, so it differs from no result.
+    #[serde(deserialize_with = "present")]
+    result: Option<Json>,
+    inv: Json,
+    ret: Json,
+    drained: Json,
+}
+
+fn present<'de, D: Deserializer<'de>>(json: D) -> Result<Option<Json>, D::Error> {
+    Json::deserialize(json).map(Some)
+}
+
+pub(super) fn read(mut lines: Lines<'_>, spec: Option<&'static Spec>) -> Result<History> {
+    let mut builder = None;
+    // Sorting or shuffling a file moves its header, and no operation can be read without it.
+    let mut early = Vec::new();
+    let mut last = 1;
+    while let Some(line) = lines.next_line()? {
+        let text = line.exact()?.trim();
+        if text.is_empty() {
+            continue;
+        }
+        last = line.number;
+        let mut take = || -> Result<()> {
+            let fields = parse(text)?;
+            match (&mut builder, fields.tsotrace.is_null()) {
+                (Some(builder), true) => operation(builder, &fields, last)?,
+                (None, true) => early.push((text.to_owned(), last)),
+                (None, false) => builder = Some(Builder::new(header(&fields, spec)?)),
+                (Some(_), false) => bail!("this is a second header; a file holds one history"),
+            }
+            Ok(())
+        };
+        take().map_err(|error| error.at_line(last))?;
+    }
+    let headerless = || spec.map(|spec| Builder::new(History::new(spec, Ticks::ZERO)));
+    let Some(mut builder) = builder.or_else(headerless) else {
+        let cause = r#"there is no header; add a line like {"tsotrace": 1, "spec": "register"}"#;
+        return Err(Error::new(cause).at_line(early.first().map_or(1, |&(_, line)| line)));
+    };
+    for (text, line) in early {
+        operation(&mut builder, &parse(&text)?, line).map_err(|error| error.at_line(line))?;
+    }
+    let history = builder.finish()?;
+    if history.threads.is_empty() {
+        return Err(
+            Error::new("the history has no operations, so there is nothing to check").at_line(last)
+        );
+    }
+    Ok(history)
+}
+
+fn parse(text: &str) -> Result<Fields> {
+    if !text.starts_with('{') {
+        bail!("expected a JSON object on each line");
+    }
+    if text.len() > 2 * MAX_NESTING && nests_too_deep(text) {
+        bail!("brackets nest deeper than the limit of {MAX_NESTING}");
+    }
+    serde_json::from_str(text).map_err(|error| {
+        let message = error.to_string();
+        let cause = message.split(" at line ").next().unwrap_or_default();
+        Error::new(format_args!("bad JSON at column {}: {cause}", error.column()))
+    })
+}
+
+fn nests_too_deep(text: &str) -> bool {
+    let (mut depth, mut quoted, mut escaped) = (0usize, false, false);
+    text.bytes().any(|byte| {
+        match byte {
+            _ if escaped => escaped = false,
+            b'\\' => escaped = true,
+            b'"' => quoted = !quoted,
+            b'[' | b'{' if !quoted => depth += 1,
+            b']' | b'}' if !quoted => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        depth > MAX_NESTING
+    })
+}
+
+fn header(fields: &Fields, spec: Option<&'static Spec>) -> Result<History> {
+    match fields.tsotrace.as_u64() {
+        Some(VERSION) => {}
+        Some(version) if version > VERSION => bail!(
+            "format version {version} is newer than this tsotrace, which reads {VERSION}; upgrade it"
+        ),
+        _ => bail!("`tsotrace` must be the format version, {VERSION}"),
+    }
+    let mut spec = match (spec, fields.spec.as_str()) {
+        (Some(spec), _) => spec,
+        (None, Some(name)) => Spec::named(name)?,
+        (None, None) => bail!("the header needs a `spec`, such as \"register\""),
+    };
+    let Ok(redeclared) = Option::<BTreeMap<String, Access>>::deserialize(&fields.access) else {
+        bail!(r#"`access` must be like {{"enq": "buffered", "deq": "draining"}}"#);
+    };
+    for (name, access) in redeclared.unwrap_or_default() {
+        spec = spec.with_access(&name, access)?;
+    }
+    let mut history = History::new(spec, Ticks(number("skew", &fields.skew)?.unwrap_or(0)));
+    if !fields.initial.is_null() {
+        history.initial =
+            spec.pack_initial(&literals("initial", &fields.initial)?, &history.symbols)?;
+    }
+    Ok(history)
+}
+
+fn operation(builder: &mut Builder, fields: &Fields, line: u64) -> Result<()> {
+    let required = |key: &str, json: &Json| {
+        number(key, json)?.ok_or_else(|| Error::new(format_args!("`{key}` is missing")))
+    };
+    let Some(name) = fields.op.as_str() else {
+        bail!("`op` must be the operation's name, as a string");
+    };
+    let id = builder.spec().method_named(name)?;
+    let method = builder.spec().method(id);
+    let object = match &fields.object {
+        _ if id == MethodId::FENCE => ObjectId::default(),
+        Json::Null => builder.object(""),
+        Json::String(name) => builder.object(name),
+        Json::Number(number) => builder.object(&number.to_string()),
+        _ => bail!("`object` must be a name"),
+    };
+    let args = match &fields.args {
+        Json::Null => method.pack_args(&[], builder.symbols())?,
+        list @ Json::Array(_) => method.pack_args(&literals("args", list)?, builder.symbols())?,
+        _ => bail!("`args` must be a list, such as [1]"),
+    };
+    let mut op = Op::invoked(id, object, args, Ticks(required("inv", &fields.inv)?));
+    if let Some(ret) = number("ret", &fields.ret)? {
+        let result = match &fields.result {
+            None | Some(Json::Null) if method.result.is_empty() => Values::NONE,
+            None => bail!("`{name}` returned, so it needs a `result`"),
+            Some(json) => method.pack_result(&literals("result", json)?, builder.symbols())?,
+        };
+        op = op.returned(result, Ticks(ret));
+    }
+    op.drained = number("drained", &fields.drained)?.map_or(Ticks::NEVER, Ticks);
+    builder.push(required("thread", &fields.thread)?, op, line)
+}
+
+fn number(key: &str, json: &Json) -> Result<Option<u64>> {
+    match json.as_u64() {
+        None if !json.is_null() => {
+            bail!("`{key}` must be an integer from 0 to 2^64 - 1, not {:.40}", json.to_string())
+        }
+        number => Ok(number),
+    }
+}
+
+/// The items of a list, or a lone value as a list of one.
+fn literals(key: &str, json: &Json) -> Result<SmallVec<[Literal; 2]>> {
+    let literal = |json: &Json| match json {
+        Json::Null => Ok(Literal::Null),
+        Json::Bool(truth) => Ok(Literal::Bool(*truth)),
+        Json::String(text) => Ok(Literal::Text(text.as_str().into())),
+        _ => match json.as_number().and_then(serde_json::Number::as_i128) {
+            Some(number) => Ok(Literal::Integer(number)),
+            None => bail!(
+                "`{key}` holds {:.40}, which is not a 64-bit integer, string, boolean or null",
+                json.to_string()
+            ),
+        },
+    };
+    json.as_array().map_or(std::slice::from_ref(json), Vec::as_slice).iter().map(literal).collect()
+}
+
+/// Writes a whole history.
+pub(crate) fn write(out: &mut impl Write, history: &History) -> io::Result<()> {
+    write_header(out, history)?;
+    let several = history.has_several_objects();
+    write_ops(out, history, |object| several.then(|| history.object_name(object).into_owned()))
+}
+
+/// Writes a whole history to a file.
+pub(crate) fn save(path: &Path, history: &History) -> Result<()> {
+    let save = || {
+        let mut file = BufWriter::new(File::create(path)?);
+        write(&mut file, history)?;
+        file.flush()
+    };
+    save().map_err(|error| Error::new(format_args!("cannot save: {error}")).in_file(path.display()))
+}
+
+pub(crate) fn write_header(out: &mut impl Write, history: &History) -> io::Result<()> {
+    let spec = Json::from(history.spec.name);
+    write!(out, r#"{{"tsotrace": {VERSION}, "spec": {spec}, "skew": {}"#, history.skew)?;
+    let redeclared: BTreeMap<_, _> =
+        history.spec.redeclared().map(|method| (method.name, method.access)).collect();
+    if !redeclared.is_empty() {
+        write!(out, r#", "access": {}"#, serde_json::to_string(&redeclared)?)?;
+    }
+    if history.initial != history.spec.initial {
+        write_values(out, history, "initial", history.initial, true)?;
+    }
+    writeln!(out, "}}")
+}
+
+/// Writes the operations in order of invocation. `name` gives each one's `object` key, if any.
+pub(crate) fn write_ops(
+    out: &mut impl Write,
+    history: &History,
+    name: impl Fn(ObjectId) -> Option<String>,
+) -> io::Result<()> {
+    let mut ops: Vec<_> = history.ops().collect();
+    ops.sort_by_key(|(_, op)| op.inv);
+    for (id, op) in ops {
+        let method = history.spec.method(op.method);
+        let thread = history.threads[id.thread.index()].label;
+        write!(out, r#"{{"thread": {thread}, "op": {}"#, Json::from(method.name))?;
+        if let Some(name) = name(op.object).filter(|_| !op.is_fence()) {
+            write!(out, r#", "object": {}"#, Json::from(name))?;
+        }
+        write_values(out, history, "args", op.args, true)?;
+        write_values(out, history, "result", op.result, false)?;
+        write!(out, r#", "inv": {}"#, op.inv)?;
+        if !op.pending {
+            write!(out, r#", "ret": {}"#, op.ret)?;
+        }
+        if op.drained != Ticks::NEVER {
+            write!(out, r#", "drained": {}"#, op.drained)?;
+        }
+        writeln!(out, "}}")?;
+    }
+    Ok(())
+}
+
+fn write_values(
+    out: &mut impl Write,
+    history: &History,
+    key: &str,
+    values: Values,
+    always_a_list: bool,
+) -> io::Result<()> {
+    let mut literals = values.iter().map(|value| history.symbols.unpack(value));
+    match (literals.next(), literals.next()) {
+        (None, _) => Ok(()),
+        (Some(only), None) if always_a_list => write!(out, r#", "{key}": [{only}]"#),
+        (Some(only), None) => write!(out, r#", "{key}": {only}"#),
+        (Some(first), Some(second)) => write!(out, r#", "{key}": [{first}, {second}]"#),
+    }
+}

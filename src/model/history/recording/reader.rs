@@ -1,0 +1,118 @@
+//! Reads a recording a round at a time, in flat memory.
+
+use std::io::{BufReader, Read};
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+
+use super::block::{Blocks, Kind};
+use super::{EncodedRound, Ending, MAGIC, Origin, RecordedRound, VERSION};
+use crate::base::{Error, Result, Ticks, bail};
+use crate::model::history::History;
+use crate::model::spec::{Method, MethodId, Signature, Spec};
+use crate::model::trace::Variable;
+
+pub(crate) struct Reader<'r> {
+    blocks: Blocks<BufReader<Box<dyn Read + 'r>>>,
+    pub origin: Origin,
+    pub spec: &'static Spec,
+    pub skew: Ticks,
+    methods: Arc<[Option<MethodId>]>,
+    variables: Option<Arc<[Variable]>>,
+    /// There once the last round has been read.
+    pub ending: Option<Ending>,
+}
+
+/// A round that has passed its checksum, and can be unpacked on any thread.
+pub(crate) struct StoredRound {
+    bytes: EncodedRound,
+    offset: u64,
+    spec: &'static Spec,
+    skew: Ticks,
+    methods: Arc<[Option<MethodId>]>,
+    variables: Option<Arc<[Variable]>>,
+}
+
+impl StoredRound {
+    pub fn decode(&self) -> Result<RecordedRound> {
+        let history = History::new(self.spec, self.skew);
+        self.bytes.decode(history, &self.methods, self.variables.as_ref()).ok_or_else(|| {
+            let (offset, spec) = (self.offset, self.spec.name);
+            Error::new(format_args!(
+                "the block at byte {offset} is not a round of `{spec}` operations"
+            ))
+        })
+    }
+}
+
+impl<'r> Reader<'r> {
+    /// `spec` replaces the specification that the recording names.
+    pub fn new(reader: impl Read + 'r, spec: Option<&'static Spec>) -> Result<Self> {
+        let reader: Box<dyn Read + 'r> = Box::new(reader);
+        let mut blocks = Blocks::new(BufReader::with_capacity(1 << 18, reader));
+        if blocks.bytes(MAGIC.len() as u32)? != MAGIC {
+            bail!("the recording is corrupted from byte 0 to 8: its signature is wrong");
+        }
+        let version = blocks.bytes(4)?.iter().rfold(0, |sum, &byte| sum << 8 | u32::from(byte));
+        if version != VERSION {
+            bail!(
+                "byte 8 gives format version {version}, and this tsotrace reads {VERSION}: \
+                 the recording is corrupted, or is newer and needs an upgrade"
+            );
+        }
+        let skew =
+            expect(&mut blocks, Kind::Skew, |bytes| bytes.try_into().ok().map(u64::from_le_bytes))?;
+        let origin: Origin = expect(&mut blocks, Kind::Origin, json)?;
+        let spec = spec.map_or_else(|| origin.specification(), Ok)?;
+        // The bytes do not say how many values an operation has, so the shapes must agree.
+        let translate = |Signature { name, args, results, .. }: &Signature| {
+            let fits =
+                |method: &Method| (method.args.len(), method.result.len()) == (*args, *results);
+            spec.method_named(name).ok().filter(|&id| fits(spec.method(id)))
+        };
+        let methods = origin.methods.iter().map(translate).collect();
+        let variables = origin.variables.as_deref().map(Arc::from);
+        Ok(Self { blocks, origin, spec, skew: Ticks(skew), methods, variables, ending: None })
+    }
+
+    /// The next round, or `None` after the last.
+    pub fn next_round(&mut self) -> Result<Option<StoredRound>> {
+        if self.ending.is_some() {
+            return Ok(None);
+        }
+        let offset = self.blocks.offset;
+        match self.blocks.next()? {
+            (Kind::Round, bytes) => {
+                let (spec, skew, methods) = (self.spec, self.skew, self.methods.clone());
+                let (bytes, variables) = (EncodedRound(bytes), self.variables.clone());
+                Ok(Some(StoredRound { bytes, offset, spec, skew, methods, variables }))
+            }
+            (Kind::Ending, bytes) => {
+                self.ending = Some(json(&bytes).ok_or_else(|| malformed(offset))?);
+                self.blocks.expect_end()?;
+                Ok(None)
+            }
+            _ => Err(malformed(offset)),
+        }
+    }
+}
+
+fn expect<T>(
+    blocks: &mut Blocks<impl Read>,
+    kind: Kind,
+    parse: fn(&[u8]) -> Option<T>,
+) -> Result<T> {
+    let offset = blocks.offset;
+    let (found, bytes) = blocks.next()?;
+    parse(&bytes).filter(|_| found == kind).ok_or_else(|| malformed(offset))
+}
+
+fn json<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    serde_json::from_slice(bytes).ok()
+}
+
+fn malformed(offset: u64) -> Error {
+    Error::new(format_args!(
+        "the recording is corrupted at byte {offset}: that block does not belong there"
+    ))
+}

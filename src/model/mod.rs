@@ -1,0 +1,7 @@
+//! What is checked, as plain data: the store-buffer machine, specifications, histories of
+//! operations, traces of accesses, and their formats.
+
+pub(crate) mod history;
+pub(crate) mod machine;
+pub(crate) mod spec;
+pub(crate) mod trace;

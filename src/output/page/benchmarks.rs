@@ -1,0 +1,67 @@
+//! Each benchmark's plots.
+
+use maud::{Markup, PreEscaped, html};
+
+use super::parts::{Fitted, Room};
+use super::words::{name, sentence};
+use super::{Benchmark, Fleet};
+use crate::jobs::bench::fences::{Verdict, advise, all_rounder};
+use crate::jobs::bench::{Measurement, Results};
+
+/// How many are open at first: one host's three.
+const OPEN: usize = 3;
+const MOST_WARNINGS: usize = 8;
+
+pub(super) fn section(fleet: &Fleet<'_>) -> Option<Markup> {
+    let mut all = Vec::from_iter(&fleet.results.benchmarks);
+    all.first()?;
+    let order = |benchmark: &Benchmark| match benchmark {
+        Benchmark::Fences(_) => 0,
+        Benchmark::Cores(_) => 1,
+        Benchmark::Locks(_) => 2,
+    };
+    all.sort_by_cached_key(|it| (fleet.row_of(Some(&it.run().host)), order(it)));
+    let cards = all.iter().enumerate().map(|(at, benchmark)| card(benchmark, at < OPEN));
+    let cards = Fitted::new(Room::Benchmarks, cards);
+    Some(html! { (cards.items) (cards.remainder("benchmark")) })
+}
+
+fn card(benchmark: &Benchmark, is_open: bool) -> Markup {
+    let (title, body) = match benchmark {
+        Benchmark::Fences(results) => {
+            let rows = &results.measurements;
+            let tested =
+                advise(rows).first().is_some_and(|it| it.best.live.verdict == Verdict::Works);
+            let body = html! {
+                @if let Some(fence) = all_rounder(rows) {
+                    p {
+                        "For one fence everywhere, the cheapest on average is " code { (name(fence)) } "."
+                        @if !tested { " It is guaranteed to work, but this run could not test that." }
+                    }
+                }
+                (plots(results))
+            };
+            ("Fence costs", body)
+        }
+        Benchmark::Cores(results) => ("Core-to-core latency", plots(results)),
+        Benchmark::Locks(results) => ("Locks", plots(results)),
+    };
+    let run = benchmark.run();
+    html! {
+        details.card open[is_open] {
+            summary { b { (title) } small { (name(&run.host.name)) } }
+            (body)
+            @for warning in run.warnings.iter().take(MOST_WARNINGS) { p.note { "Warning: " (sentence(warning)) } }
+        }
+    }
+}
+
+fn plots<M: Measurement>(results: &Results<M>) -> Markup {
+    html! {
+        @match M::plots(results) {
+            // `plotters` escapes the text that it draws.
+            Ok(plots) => @for plot in plots { div.plot tabindex="0" { (PreEscaped(plot.svg)) } },
+            Err(error) => p { (sentence(&error.to_string())) },
+        }
+    }
+}

@@ -1,0 +1,273 @@
+//! A witness as a picture: a row for each operation, with time to scale. Every position is a share
+//! of the track's width, so the script zooms by widening the track, and nothing else.
+
+use std::time::Duration;
+
+use maud::{Markup, Render, html};
+
+use super::words::{counted, sentence};
+use crate::base::text::grouped;
+use crate::base::{Budget, Ticks, Verdict};
+use crate::check::history::{Condition, Witness, decide};
+use crate::model::history::{History, Op, OpId};
+use crate::model::spec::Access;
+use crate::output::text::{self, thread_name};
+
+/// A witness that could not be cut down further is shown only near its culprit.
+const MOST_ROWS: usize = 64;
+
+/// For one question about a witness, which takes microseconds unless it is huge.
+const BRIEF: Budget =
+    Budget { time: Duration::from_millis(20), parallel: false, ..Budget::DEFAULT };
+
+#[derive(Clone, Debug)]
+pub(crate) struct Timeline {
+    witness: Witness,
+    rows: Vec<Row>,
+}
+
+/// One operation, and what is known of its stores.
+#[derive(Clone, Copy, Debug)]
+struct Row {
+    id: OpId,
+    op: Op,
+    /// Its stores were provably still in the buffer when another thread read this stamp.
+    waited_until: Option<Ticks>,
+    /// If it buffers its stores: when they must have reached memory, or [`Ticks::NEVER`].
+    deadline: Option<Ticks>,
+    /// The deadline, or when the operation itself shows that the buffer had drained.
+    fence_point: Option<Ticks>,
+}
+
+impl Timeline {
+    /// `whole` is what the witness was cut from, and still has the fences that it did not need.
+    pub fn new(witness: Witness, whole: &History) -> Self {
+        let history = &witness.history;
+        let mut ids = Vec::from_iter(history.ops().map(|(id, _)| id));
+        ids.sort_by_key(|&id| history[id].inv.0.abs_diff(history[witness.culprit].inv.0));
+        ids.truncate(MOST_ROWS);
+        ids.sort_unstable();
+        let row = |id: OpId| {
+            let op = history[id];
+            let buffers = history.access(&op) == Access::Buffered && !op.pending;
+            let deadline =
+                buffers.then(|| deadline(whole, history.threads[id.thread.index()].label, &op));
+            let is_anomaly = witness.tso_run.is_some();
+            Row {
+                id,
+                op,
+                waited_until: (buffers && is_anomaly).then(|| waited_until(history, id)).flatten(),
+                deadline,
+                fence_point: deadline
+                    .or(Some(fence_point(history, &op)))
+                    .filter(|&at| at != Ticks::NEVER),
+            }
+        };
+        Self { rows: ids.into_iter().map(row).collect(), witness }
+    }
+}
+
+/// Where nothing buffers, every operation drains and a mark would say nothing.
+fn fence_point(history: &History, op: &Op) -> Ticks {
+    let drains = history.spec.buffers() && history.access(op) == Access::Draining;
+    if drains { op.ret.min(op.drained) } else { op.drained }
+}
+
+/// The first fence point of the thread with this label, from `store` on.
+fn deadline(whole: &History, label: u64, store: &Op) -> Ticks {
+    let ops = whole.threads.iter().filter(|thread| thread.label == label).flat_map(|it| &it.ops);
+    let later = ops.filter(|op| op.inv >= store.inv);
+    later.map(|op| fence_point(whole, op)).min().unwrap_or(Ticks::NEVER)
+}
+
+/// The last invocation on another thread that `store` cannot have drained before: if it had, nothing
+/// would explain the history. That holds of every run, where the witness's own order is only one.
+fn waited_until(history: &History, store: OpId) -> Option<Ticks> {
+    let earliest = history[store].ret + history.skew;
+    let others = history.ops().filter(|(id, op)| id.thread != store.thread && op.inv > earliest);
+    let mut stamps = Vec::from_iter(others.map(|(_, op)| op.inv));
+    stamps.sort_unstable();
+    let proven = stamps.partition_point(|&stamp| {
+        let mut hurried = history.clone();
+        let op = &mut hurried.threads[store.thread.index()].ops[store.index as usize];
+        op.drained = op.drained.min(stamp - history.skew - Ticks(1));
+        decide(&hurried, Condition::Tso, &BRIEF.start()).verdict() == Verdict::Violation
+    });
+    stamps[..proven].last().copied()
+}
+
+/// The stretch of time in view.
+struct Axis {
+    origin: Ticks,
+    span: f64,
+}
+
+impl Axis {
+    /// It reaches the fence points too, unless that would crowd the operations into a corner.
+    fn new(rows: &[Row]) -> Self {
+        let stamps = rows.iter().flat_map(|row| [row.op.inv, row.op.ret, row.op.drained]);
+        let stamps = stamps.filter(|&stamp| stamp != Ticks::NEVER);
+        let origin = stamps.clone().min().unwrap_or_default();
+        let end = stamps.max().unwrap_or_default();
+        let near =
+            rows.iter().filter_map(|row| row.fence_point).filter(|&at| at <= end + (end - origin));
+        let length = near.fold(end, Ticks::max) - origin;
+        // The margin leaves room for what has no end.
+        Self { origin, span: 1.06 * length.0.max(1) as f64 }
+    }
+
+    fn percent(&self, stamp: Ticks) -> f64 {
+        (100.0 * (stamp - self.origin).0 as f64 / self.span).min(100.0)
+    }
+
+    fn shows(&self, stamp: Ticks) -> bool {
+        self.percent(stamp) < 100.0
+    }
+
+    fn at(&self, stamp: Ticks) -> String {
+        format!("left:{:.5}%", self.percent(stamp))
+    }
+
+    fn between(&self, from: Ticks, to: Ticks) -> String {
+        format!("{};width:{:.5}%", self.at(from), self.percent(to) - self.percent(from))
+    }
+
+    fn label(&self, stamp: Ticks) -> String {
+        grouped((stamp - self.origin).0)
+    }
+
+    /// Round distances from the origin, for a reader without the script.
+    fn marks(&self) -> impl Iterator<Item = Ticks> {
+        let step = 10u64.pow((self.span / 2.0).log10().max(0.0) as u32);
+        let step = if self.span / step as f64 > 8.0 { step.saturating_mul(5) } else { step };
+        (0..=(0.95 * self.span) as u64 / step).map(move |count| self.origin + Ticks(count * step))
+    }
+}
+
+impl Render for Timeline {
+    fn render(&self) -> Markup {
+        figure(&self.witness, &self.rows)
+    }
+}
+
+fn figure(witness: &Witness, rows: &[Row]) -> Markup {
+    let history = &witness.history;
+    let hidden = (history.ops().count() - rows.len()) as u64;
+    let axis = Axis::new(rows);
+    // The terminal's mark for a buffered store means nothing here.
+    let explanation = text::explanation(witness).replace(" (...*)", "");
+    let starts_thread = |at: usize| at == 0 || rows[at - 1].id.thread != rows[at].id.thread;
+    html! {
+        p { (sentence(&explanation)) }
+        figure.timeline data-span=(axis.span) {
+            div.calls {
+                div.axis { "ticks" }
+                @for (at, row) in rows.iter().enumerate() {
+                    @let call = call(history, &row.op);
+                    div.first[starts_thread(at)].(look(witness, row)) title=(call) {
+                        b { @if starts_thread(at) { (thread_name(history, row.id)) } }
+                        (call)
+                    }
+                }
+            }
+            div.view tabindex="0" role="group" aria-label="Timeline. Plus and minus zoom." {
+                div.track {
+                    div.axis { @for mark in axis.marks() { span style=(axis.at(mark)) { (axis.label(mark)) } } }
+                    @for (at, row) in rows.iter().enumerate() {
+                        div.first[starts_thread(at)] { (bars(witness, row, &axis)) }
+                    }
+                }
+            }
+        }
+        div.bar {
+            (key(witness, rows, &axis))
+            div.zoom hidden {
+                button data-zoom="0.5" aria-label="Zoom out" { "−" }
+                button data-zoom="2" aria-label="Zoom in" title="Or hold Ctrl and scroll" { "+" }
+                button data-zoom="0" { "Fit" }
+            }
+        }
+        @if hidden > 0 { p.note { "Not drawn: " (counted(hidden, "operation")) " further from the culprit." } }
+        @if let Some(run) = &witness.tso_run {
+            details {
+                summary { "An order on the TSO machine that explains it" }
+                ol { @for &action in run.iter().take(4 * MOST_ROWS) { li { (text::action(history, action)) } } }
+            }
+        }
+    }
+}
+
+fn call(history: &History, op: &Op) -> String {
+    let call = text::call(history, op);
+    match op.result.iter().next() {
+        Some(_) => format!("{call} → {}", text::values(history, op.result)),
+        None => call,
+    }
+}
+
+fn look(witness: &Witness, row: &Row) -> &'static str {
+    match (row.id == witness.culprit, &witness.tso_run) {
+        (true, None) => "impossible",
+        (true, Some(_)) => "missed",
+        _ if row.op.pending => "pending",
+        _ if row.op.is_fence() => "fence",
+        _ => "call",
+    }
+}
+
+fn bars(witness: &Witness, row: &Row, axis: &Axis) -> Markup {
+    let Row { op, waited_until, deadline, fence_point, .. } = *row;
+    let end = if op.pending {
+        "never returned".to_owned()
+    } else {
+        format!("returned at {}", axis.label(op.ret))
+    };
+    let maybe = |deadline| match deadline {
+        Ticks::NEVER => "No later fence point says when its stores left the buffer".to_owned(),
+        deadline => format!("Its stores had left the buffer by {}", axis.label(deadline)),
+    };
+    html! {
+        @if let Some(deadline) = deadline.filter(|&deadline| deadline > op.ret) {
+            i.maybe style=(axis.between(op.ret, deadline)) title=(maybe(deadline)) {}
+        }
+        @if let Some(until) = waited_until {
+            @let text = format!("buffered {}", counted((until - op.ret).0, "tick"));
+            i.buffered style=(axis.between(op.ret, until)) title=(text) { (text) }
+        }
+        i.op.(look(witness, row)) style=(axis.between(op.inv, op.ret)) title={ "Began at " (axis.label(op.inv)) ", " (end) } {}
+        @if let Some(at) = fence_point.filter(|&at| axis.shows(at)) {
+            i.drained style=(axis.at(at)) title={ "The buffer had drained by " (axis.label(at)) } {}
+        }
+    }
+}
+
+/// Explains the marks that this timeline uses.
+fn key(witness: &Witness, rows: &[Row], axis: &Axis) -> Markup {
+    let any_look = |wanted| rows.iter().any(|row| look(witness, row) == wanted);
+    let may_wait = |row: &Row| row.deadline.is_some_and(|deadline| deadline > row.op.ret);
+    let marks = [
+        ("op call", "operation", any_look("call")),
+        ("op impossible", "impossible result", any_look("impossible")),
+        ("op missed", "missed a store", any_look("missed")),
+        ("op pending", "not yet returned", any_look("pending")),
+        ("op fence", "fence", any_look("fence")),
+        (
+            "buffered",
+            "provably in the store buffer",
+            rows.iter().any(|row| row.waited_until.is_some()),
+        ),
+        ("maybe", "perhaps still buffered", rows.iter().any(may_wait)),
+        (
+            "drained",
+            "fence point",
+            rows.iter().filter_map(|row| row.fence_point).any(|at| axis.shows(at)),
+        ),
+    ];
+    let skew = witness.history.skew;
+    html! {
+        ul.key.marks {
+            @for (class, meaning, _) in marks.into_iter().filter(|&(.., used)| used) { li { i class=(class) {} (meaning) } }
+            @if skew > Ticks::ZERO { li { "clocks agree within " (counted(skew.0, "tick")) } }
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! Every execution of a bounded client, on a simulated store-buffer machine.
+//!
+//! An algorithm that is written against [`Memory`] runs here unchanged, under every schedule and
+//! every flush time. [`Exploration`] checks it against a specification, and [`outcomes`] lists
+//! what a fixed program can return.
+//!
+//! ```
+//! use tsotrace::Outcome;
+//! use tsotrace::explore::Exploration;
+//! use tsotrace_algorithms::Seqlock;
+//!
+//! let lock: Seqlock<2> = Seqlock::new([0, 0]);
+//! let seqlock = Exploration::new("seqlock", &lock)
+//!     .method("write", |memory, call| lock.write(memory, call.args))
+//!     .method("read", |memory, _| lock.read(memory))
+//!     .owner_session(&["write"])
+//!     .session(&["read"])
+//!     .bound(2, 2);
+//!
+//! let report = seqlock.run()?;
+//! assert!(report.outcome() == Outcome::Ok && report.is_complete(), "{report}");
+//!
+//! // A read can miss a write that has returned, so it is not linearizable in the classical sense.
+//! assert_eq!(seqlock.condition("lin").run()?.outcome(), Outcome::Violation);
+//! # Ok::<(), tsotrace::Error>(())
+//! ```
+
+// `simulated` runs the code, and `program` remembers it as an automaton. `system` joins that to
+// the `client`, the buffers and a `monitor` of the condition. `search` visits the system's states,
+// and `problem` turns what it finds into a `report`.
+mod api;
+mod client;
+mod counterexample;
+mod criterion;
+mod fences;
+mod instruction;
+mod monitor;
+mod outcomes;
+mod problem;
+mod program;
+mod report;
+mod saved;
+mod search;
+mod simulated;
+pub(crate) mod subjects;
+mod system;
+#[cfg(test)]
+mod tests;
+
+use std::fmt::Arguments;
+use std::hash::Hash;
+
+use crossbeam_utils::CachePadded;
+use rustc_hash::FxBuildHasher;
+
+pub use api::{Exploration, Invocation};
+pub use outcomes::outcomes;
+pub use report::Report;
+pub use simulated::Simulated;
+pub use tsotrace_asm::{Fence, Memory, NamedWords, Word};
+
+pub(crate) use client::Bound;
+pub(crate) use criterion::{Criterion, model_named};
+pub(crate) use fences::Advice;
+pub(crate) use instruction::{Line, Place};
+pub(crate) use problem::Settings;
+pub(crate) use saved::Saved;
+pub(crate) use search::Budget;
+
+use crate::base::{Error, Shortage};
+use crate::hardware::harness::{Call, Object, Reply, Seat};
+
+/// An object whose code can run on the simulated machine.
+pub(crate) trait Explorable {
+    fn each_word(&self, visit: &mut dyn FnMut(Arguments<'_>, &Word));
+    fn perform(&self, memory: &Simulated, seat: &mut Seat, call: Call) -> Reply;
+}
+
+/// Of a round's objects, only the first is explored. The paper's criterion is compositional
+/// (Burckhardt et al., Corollary 5), so what holds for one holds for several.
+impl<O: Object> Explorable for Vec<CachePadded<O>> {
+    fn each_word(&self, visit: &mut dyn FnMut(Arguments<'_>, &Word)) {
+        self[0].each_word(visit);
+    }
+
+    fn perform(&self, memory: &Simulated, seat: &mut Seat, call: Call) -> Reply {
+        self[0].perform(memory, seat, call)
+    }
+}
+
+/// Why a step has no next state.
+#[derive(Debug)]
+enum Halt {
+    /// What is wrong, as a sentence without its full stop.
+    Violation(String),
+    BufferFull,
+    Short(Shortage),
+    /// Threads that were taken to be alike run different code.
+    Asymmetric,
+    /// The code breaks a rule of [`Memory`], so it cannot be explored.
+    Refused(Box<Error>),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Refused(Box::new(error))
+    }
+}
+
+/// Distinct values, numbered in the order in which they were first seen.
+type Interned<T> = indexmap::IndexSet<T, FxBuildHasher>;
+
+fn intern<T: Hash + Eq>(table: &mut Interned<T>, value: T) -> u32 {
+    table.insert_full(value).0 as u32
+}

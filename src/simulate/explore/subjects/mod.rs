@@ -1,0 +1,174 @@
+//! The built-in subjects as problems, and the subjects that only exploration has.
+
+mod abstract_lock;
+mod mutant;
+
+use std::ptr;
+
+use tsotrace_algorithms::{Dcl, Lock, NoFence, Spinlock, TicketLock};
+use tsotrace_asm::NamedWords;
+
+use super::client::{Client, Session};
+use super::problem::Problem;
+use super::search::End;
+use super::{Bound, Budget, Criterion, Report, Settings};
+use crate::base::{Result, Verdict, bail};
+use crate::check::history::Condition;
+use crate::hardware::harness::{self, Sharing, Subject};
+use crate::hardware::subjects::dcl::{self, Lazy};
+use crate::hardware::subjects::lock::{Guarded, WAITING};
+use crate::model::machine::Model;
+use crate::model::spec::lock::{ACQUIRE, RELEASE, SPINLOCK, TICKET_LOCK};
+use crate::model::spec::{Family, once};
+use abstract_lock::AbstractLock;
+use mutant::Mutant;
+
+/// The subjects that no processor runs: mutants, and the parts of a composition.
+pub(crate) fn simulated_only() -> Vec<Subject> {
+    fn over<L>(name: &'static str, summary: &'static str) -> Subject
+    where
+        L: Lock + NamedWords + Send + Sync + 'static,
+    {
+        let make = |_| Lazy::<Dcl<NoFence, L>>::default();
+        Subject::new(name, summary, &once::SPEC, &dcl::CLIENT, make)
+    }
+    const MUTANT: &str = "the paper's mutation: an atomic block that buffers its write";
+    let spin = |_| Mutant(Guarded::new(<Spinlock>::FREE));
+    let ticket = |_| Mutant(Guarded::new(<TicketLock>::FREE));
+    let lazy = |_| Mutant(Lazy::<Dcl>::default());
+    vec![
+        Subject::new("spinlock-buffered-block", MUTANT, &SPINLOCK, &WAITING, spin).broken(),
+        Subject::new("ticket-lock-buffered-block", MUTANT, &TICKET_LOCK, &WAITING, ticket).broken(),
+        Subject::new("dcl-buffered-block", MUTANT, &once::SPEC, &dcl::CLIENT, lazy).broken(),
+        over::<TicketLock>("dcl-ticket-lock", "dcl over the ticket lock"),
+        over::<AbstractLock>("dcl-abstract-lock", "dcl over the lock's specification"),
+    ]
+}
+
+pub(crate) fn named(name: &str) -> Result<Subject> {
+    let own = simulated_only().into_iter().find(|subject| subject.name == name);
+    own.map_or_else(|| crate::hardware::subjects::named(name), Ok)
+}
+
+/// A proof of `dcl` by the Abstraction Theorem, beside the searches that it replaces.
+pub(crate) struct Composition {
+    /// The client over the lock's specification.
+    pub client: Subject,
+    /// Each lock against that specification, and the client over that lock's code.
+    pub locks: Vec<(Subject, Subject)>,
+}
+
+impl Composition {
+    pub fn of(subject: &Subject) -> Result<Self> {
+        static PAIRS: harness::Client = harness::Client {
+            sessions: &[harness::Session::new(1, &[ACQUIRE, RELEASE])],
+            ..WAITING
+        };
+        if subject.name != "dcl" {
+            bail!("`{}` is not built on another library; `dcl` is", subject.name);
+        }
+        let lock = |name| Ok::<_, crate::Error>(Subject::with_client(named(name)?, &PAIRS));
+        let locks = vec![
+            (lock("spinlock")?, subject.clone()),
+            (lock("ticket-lock")?, named("dcl-ticket-lock")?),
+        ];
+        Ok(Self { client: named("dcl-abstract-lock")?, locks })
+    }
+}
+
+impl Subject {
+    fn with_client(mut self, client: &'static harness::Client) -> Self {
+        self.client = client;
+        self
+    }
+
+    /// 3 threads of 3 operations, or less where that would take more than seconds.
+    pub fn default_bound(&self, criterion: Criterion) -> Bound {
+        let (threads, ops) = match (&*self.name, criterion) {
+            ("memory-stress", _) => (2, 1),
+            ("work-stealing" | "work-stealing-unfenced", _) => (2, 2),
+            (_, Criterion::Axiomatic) => (2, 2),
+            (_, Criterion::History(Condition::Sc | Condition::Qc)) => (2, 2),
+            _ if self.spec.family == Family::Queue => (2, 3),
+            (name, _) if name.starts_with("seqlock-multi") => (3, 2),
+            _ => (Bound::DEFAULT.threads, Bound::DEFAULT.ops),
+        };
+        Bound { threads: threads.min(self.max_threads), ops: ops.min(self.max_ops()) }
+    }
+
+    /// An object has room, and a protocol, only for what a round can ask of it.
+    pub fn max_ops(&self) -> usize {
+        match self.client.sharing {
+            Sharing::Among(_) => self.client.length as usize,
+            Sharing::InTurn(each) => each as usize,
+        }
+    }
+
+    /// Explores the subject, and if that finds nothing, its broken twins as controls.
+    pub fn explore(&self, settings: Settings, budget: Budget<'_>, advise: bool) -> Result<Report> {
+        let report = self.pose(settings, |problem| problem.explore(budget))?;
+        if report.outcome() == Verdict::Ok
+            && let Some(twin) = self.missed_twin(settings, budget)?
+        {
+            return Ok(report.doubted(format!(
+                "this bound is too small to show the known bug in `{twin}`, so passing it proves \
+                 little; raise it"
+            )));
+        }
+        if advise {
+            self.pose(settings, |problem| problem.advise(report, budget))
+        } else {
+            Ok(report)
+        }
+    }
+
+    /// A broken subject with the same specification and client that passes `tso` at this bound.
+    fn missed_twin(&self, settings: Settings, budget: Budget<'_>) -> Result<Option<String>> {
+        let is_twin =
+            |it: &Self| it.broken && ptr::eq(it.spec, self.spec) && ptr::eq(it.client, self.client);
+        for twin in crate::hardware::subjects::all().into_iter().filter(is_twin) {
+            let threads = settings.bound.threads.min(twin.max_threads);
+            let control = Settings {
+                bound: Bound { threads, ..settings.bound },
+                model: Model::Tso,
+                criterion: Criterion::History(Condition::Tso),
+                ..settings
+            };
+            let searched = twin.pose(control, |problem| problem.deepen(budget))?;
+            if matches!(searched.end, End::Exhausted | End::Bounded) {
+                return Ok(Some(twin.name.into_owned()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Makes an object, and poses the question about it to `ask`.
+    pub fn pose<T>(
+        &self,
+        settings: Settings,
+        ask: impl FnOnce(&Problem<'_>) -> Result<T>,
+    ) -> Result<T> {
+        settings.validate()?;
+        let (name, Bound { threads, ops }) = (&*self.name, settings.bound);
+        if threads > self.max_threads {
+            bail!("`{name}` works with at most {} threads, not {threads}", self.max_threads);
+        }
+        if ops > self.max_ops() {
+            bail!("`{name}` takes at most {} operations a thread, not {ops}", self.max_ops());
+        }
+        let objects = self.objects(1, threads);
+        let Some(code) = objects.explorable() else {
+            bail!("`{name}` is not written against `Memory`, so it runs only on hardware");
+        };
+        let menu = |owns| {
+            let session =
+                |it: &harness::Session| Session::new(self.spec, it.methods, it.may_be_refused);
+            self.client.menu(owns).map(session).collect::<Result<_>>()
+        };
+        let client = Client::new(menu(true)?, menu(false)?)?;
+        ask(&Problem {
+            fenced: self.fenced,
+            ..Problem::new(name, code, self.spec, client, settings)?
+        })
+    }
+}

@@ -1,0 +1,3 @@
+//! Engines that run code on simulated store buffers.
+
+pub mod explore;
