@@ -56,16 +56,13 @@ fn print(args: &Args, checked: &Checked) -> Result<Status> {
     } else {
         output::print(text(checked, verdict == Verdict::Ok && args.files.len() == 1))?;
     }
-    if checked.report.is_vacuous {
-        output::warn(printable(&format!(
-            "{}: no operation returned, so nothing was checked",
-            checked.file
-        )));
+    if let Some(reason) = checked.report.reason().filter(|_| checked.report.is_vacuous) {
+        output::warn(printable(&format!("{}: {reason}", checked.file)));
     }
     for reason in doubts(&checked.report) {
         output::warn(printable(&format!("{}: {reason}", checked.file)));
     }
-    Ok(verdict.into())
+    Ok(checked.report.verdict().into())
 }
 
 /// Why verdicts are `unknown`, and the way to settle each.

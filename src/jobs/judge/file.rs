@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::Tally;
 use super::tally::Judgement;
-use crate::base::{Budget, Result, Ticks, bail, parallel};
+use crate::base::{Budget, Result, Ticks, Verdict, bail, parallel};
 use crate::check::history::Condition;
 use crate::model::history::History;
 use crate::model::history::recording::{Ending, Origin, Reader, StoredRound};
@@ -22,6 +22,26 @@ pub(crate) struct FileReport {
     pub ending: Ending,
     /// No operation returned, so every condition holds whatever the object did.
     pub is_vacuous: bool,
+}
+
+impl FileReport {
+    /// The verdict on the whole file, which is ok only if it could have been otherwise.
+    pub fn verdict(&self) -> Verdict {
+        let each = self.tally.standings.iter().map(|it| self.tally.verdict_on(it, &self.ending));
+        match each.max() {
+            Some(Verdict::Ok) | None if self.is_vacuous => Verdict::Inconclusive,
+            verdict => verdict.unwrap_or(Verdict::Ok),
+        }
+    }
+
+    /// What the verdict rests on, when that is neither a witness nor a search that gave up.
+    pub fn reason(&self) -> Option<String> {
+        if self.verdict() != Verdict::Inconclusive {
+            return self.ending.failure.clone();
+        }
+        let vacuous = || "no operation returned, so nothing was checked".to_owned();
+        self.ending.doubt.clone().or(self.is_vacuous.then(vacuous))
+    }
 }
 
 pub(crate) fn judge_history(
