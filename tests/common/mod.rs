@@ -1,13 +1,16 @@
 //! What the end-to-end tests share.
-#![allow(dead_code, reason = "each test binary uses its own part")]
+#![allow(dead_code, unused_imports, reason = "each test binary uses its own part")]
+
+mod host;
 
 use std::ffi::OsStr;
-use std::fs::File;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
+
+pub use host::{hardware_turn, skip_loudly, turn_on_fit_host, unless_blind};
 
 /// A finished run of the `tsotrace` command.
 #[derive(Debug)]
@@ -63,34 +66,6 @@ pub fn tsotrace_with_input(
     };
     assert!((0..=3).contains(&output.status), "tsotrace crashed: {output:?}");
     output
-}
-
-/// Waits until no other hardware test, in any process, is using the cores. Keep the result.
-#[must_use]
-pub fn hardware_turn() -> File {
-    let file = File::create(Path::new(env!("CARGO_TARGET_TMPDIR")).join("cores.lock")).unwrap();
-    file.lock().unwrap();
-    file
-}
-
-/// Says that a test could not run here. It writes past the test runner's capture, to be seen.
-#[expect(clippy::explicit_write, reason = "`eprintln!` would be captured")]
-pub fn skip_loudly(reason: &str) {
-    let test = std::thread::current().name().unwrap_or("test").to_owned();
-    writeln!(std::io::stderr(), "SKIPPED {test}: {reason}").unwrap();
-}
-
-/// Why this host could show no anomaly, by a run's own control, or `None` if it can. Take a turn
-/// first.
-pub fn why_host_is_unfit() -> Option<String> {
-    let result = tsotrace(["run", "seqlock", "--json", "--time", "20ms"]).json().remove(0);
-    result["reason"].as_str().filter(|reason| blames_the_host(reason)).map(String::from)
-}
-
-pub fn blames_the_host(reason: &str) -> bool {
-    ["only one CPU", "no store buffering", "invariant", "clocks disagree"]
-        .iter()
-        .any(|cause| reason.contains(cause))
 }
 
 /// The folder of public test files that the conformance tests read.

@@ -10,7 +10,7 @@ use tsotrace_algorithms::{Dcl, Lock, NoFence, Peterson, Seqlock, Side, TicketLoc
 use tsotrace_asm::{Bare, spin};
 
 use crate::Shared;
-use crate::common::{hardware_turn, skip_loudly, tsotrace};
+use crate::common::{hardware_turn, tsotrace, unless_blind};
 
 type Outcome = Vec<[u64; 2]>;
 
@@ -136,14 +136,10 @@ fn compare<C: Client>(cores: [core_affinity::CoreId; 2]) {
 fn every_outcome_on_hardware_is_among_those_explored() {
     let _turn = hardware_turn();
     // The control: a run that is not inconclusive has found two CPUs that show store buffering.
-    let control =
-        tsotrace(["run", "peterson-unfenced", "--json", "--time", "10s"]).json().remove(0);
-    if control["verdict"] != "violation" {
-        return skip_loudly(&format!(
-            "the control showed no store buffering: {}",
-            control["reason"]
-        ));
-    }
+    let control = || tsotrace(["run", "peterson-unfenced", "--json", "--time", "3s"]);
+    let Some(control) = unless_blind(control) else { return };
+    assert_eq!(control.status, 1, "{control:?}");
+    let control = control.json().remove(0);
     let core = |index: usize| control["cpus"][index].as_u64().unwrap() as usize;
     let cores = [0, 1].map(|index| core_affinity::CoreId { id: core(index) });
     compare::<Seqlock<2>>(cores);

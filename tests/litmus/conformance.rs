@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::common::{corpora, hardware_turn, skip_loudly};
+use crate::common::{corpora, turn_on_fit_host};
 use crate::*;
 
 /// The rows of `expected.tsv`, with full paths.
@@ -49,12 +49,9 @@ fn the_sample_herd7_log_is_reproduced() {
 #[test]
 #[ignore = "needs the corpora"]
 fn the_hardware_shows_every_weak_state_and_no_forbidden_one() {
-    let _turn = hardware_turn();
+    let Some(_turn) = turn_on_fit_host() else { return };
     let small = expected().into_iter().filter(|row| row[1] == "1" || row[1] == "2");
     let (weak, rest): (Vec<_>, Vec<_>) = small.partition(|row| row[2] == "Sometimes");
-    if litmus(&["SB", "--until-found", "--time", "10s"]).status == 3 {
-        return skip_loudly("the host shows no store buffering");
-    }
     let output = run(&rest, &["--time", "2ms", "--json"]);
     assert!(
         matches!(output.status, 0 | 3) && output.json().len() == rest.len(),

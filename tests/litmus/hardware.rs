@@ -1,16 +1,12 @@
 //! Runs on real cores.
 
-use crate::common::{hardware_turn, skip_loudly};
+use crate::common::{hardware_turn, skip_loudly, unless_blind};
 use crate::*;
 
 /// The turn on the cores, unless the control shows that this host has no store buffering to see.
 fn racing_turn() -> Option<std::fs::File> {
     let turn = hardware_turn();
-    let control = litmus(&["SB", "--until-found", "--time", "10s"]);
-    if control.status == 3 {
-        skip_loudly(&control.stdout);
-        return None;
-    }
+    let control = unless_blind(|| litmus(&["SB", "--until-found", "--time", "3s"]))?;
     assert_eq!(control.status, 0, "{control:?}");
     Some(turn)
 }

@@ -9,23 +9,8 @@ mod plugins;
 #[expect(dead_code, reason = "the example's `main` only prints what is asserted here")]
 mod third_party;
 
-use std::fs::File;
-use std::sync::OnceLock;
-
+use common::turn_on_fit_host as turn_on_a_fit_host;
 use tsotrace::Outcome;
-
-/// A turn on the cores, or `None`, loudly, if the control finds that this host can show nothing.
-fn turn_on_a_fit_host() -> Option<File> {
-    static UNFIT: OnceLock<Option<String>> = OnceLock::new();
-    let turn = common::hardware_turn();
-    match UNFIT.get_or_init(common::why_host_is_unfit) {
-        Some(reason) => {
-            common::skip_loudly(reason);
-            None
-        }
-        None => Some(turn),
-    }
-}
 
 #[test]
 fn other_peoples_code_meets_its_specification() {

@@ -5,18 +5,13 @@ use std::collections::HashMap;
 use serde_json::Value;
 
 use crate::check_axe;
-use crate::common::{blames_the_host, hardware_turn, skip_loudly, tsotrace};
+use crate::common::{hardware_turn, tsotrace, unless_blind};
 
-/// `None`, loudly, only if the run's own control found this host unfit.
+/// `None`, loudly, only if the host is blind.
 fn run(subject: &str, args: &[&str]) -> Option<Value> {
-    let output = tsotrace([&["run", subject, "--accesses", "--json"], args].concat());
-    let result = output.json().pop().unwrap_or_else(|| panic!("{output:?}"));
-    let reason = result["reason"].as_str().unwrap_or_default();
-    if result["verdict"] == "inconclusive" && blames_the_host(reason) {
-        skip_loudly(reason);
-        return None;
-    }
-    Some(result)
+    let args = [&["run", subject, "--accesses", "--json"], args].concat();
+    let output = unless_blind(|| tsotrace(&args))?;
+    Some(output.json().pop().unwrap_or_else(|| panic!("{output:?}")))
 }
 
 #[test]

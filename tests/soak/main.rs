@@ -9,7 +9,7 @@ mod stored;
 use std::ffi::OsStr;
 use std::path::Path;
 
-use common::{Output, tsotrace};
+use common::{Output, tsotrace, turn_on_fit_host};
 use serde_json::Value;
 
 /// Runs `tsotrace soak --out FOLDER`, with these further arguments, split at spaces.
@@ -25,14 +25,4 @@ fn totals(folders: &[&Path]) -> Output {
 
 fn sum(lines: &[Value], field: &str) -> f64 {
     lines.iter().map(|line| line[field].as_f64().unwrap()).sum()
-}
-
-/// A turn on the cores, unless the host can show nothing.
-fn turn_on_fit_host() -> Option<std::fs::File> {
-    let turn = common::hardware_turn();
-    match common::why_host_is_unfit() {
-        Some(reason) => common::skip_loudly(&reason),
-        None => return Some(turn),
-    }
-    None
 }

@@ -1,0 +1,66 @@
+//! Taking turns on the cores, and the one way to skip a test when the host can show nothing.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::Path;
+
+use super::{Output, tsotrace};
+
+/// A shared host is blind in spells, so nothing is skipped until it has been tried this often.
+const ATTEMPTS: u32 = 4;
+
+/// Waits until no other hardware test, in any process, is using the cores. Keep the result.
+#[must_use]
+pub fn hardware_turn() -> File {
+    let file = File::create(Path::new(env!("CARGO_TARGET_TMPDIR")).join("cores.lock")).unwrap();
+    file.lock().unwrap();
+    file
+}
+
+/// A turn on the cores, or `None`, loudly, if the control shows nothing here.
+#[must_use]
+pub fn turn_on_fit_host() -> Option<File> {
+    let turn = hardware_turn();
+    let failures: Option<Vec<_>> = (0..ATTEMPTS).map(why_the_control_fails).collect();
+    let Some(mut reasons) = failures else { return Some(turn) };
+    skip_loudly(&reasons.pop().unwrap());
+    None
+}
+
+/// Runs a command until it is not inconclusive. If it always is, this gives `None`, loudly, when
+/// the control failed too, and otherwise the last output for the test to judge. Take a turn first.
+pub fn unless_blind(mut command: impl FnMut() -> Output) -> Option<Output> {
+    let (mut last, mut blindness) = (None, None);
+    for _ in 0..ATTEMPTS {
+        match command() {
+            output if output.status != 3 => return Some(output),
+            output => last = Some(output),
+        }
+        blindness = blindness.or_else(|| why_the_control_fails(0));
+    }
+    let Some(reason) = blindness else { return last };
+    skip_loudly(&reason);
+    None
+}
+
+/// The control is a correct subject, which is `ok` only on a host that could have shown a fault.
+fn why_the_control_fails(attempt: u32) -> Option<String> {
+    let time = format!("{}ms", 50 << attempt);
+    let output = tsotrace(["run", "seqlock", "--json", "--time", &time]);
+    assert!([0, 3].contains(&output.status), "{output:?}");
+    output.json()[0]["reason"].as_str().map(String::from)
+}
+
+/// Says that this test could not run here, past the test runner's capture. If `TSOTRACE_SKIPS`
+/// names a file, it also adds a line there for `.ci/run`: the program, the test and the reason.
+#[expect(clippy::explicit_write, reason = "`eprintln!` would be captured")]
+pub fn skip_loudly(reason: &str) {
+    let test = std::thread::current().name().unwrap_or("test").to_owned();
+    let reason = reason.replace(char::is_whitespace, " ");
+    writeln!(std::io::stderr(), "SKIPPED {test}: {reason}").unwrap();
+    if let Some(log) = std::env::var_os("TSOTRACE_SKIPS") {
+        let line = format!("{}\t{test}\t{reason}\n", std::env::current_exe().unwrap().display());
+        let mut log = File::options().create(true).append(true).open(log).unwrap();
+        log.write_all(line.as_bytes()).unwrap();
+    }
+}
