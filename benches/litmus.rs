@@ -14,8 +14,8 @@ use serde_json::Value;
 
 /// The built-in tests that are raced, each with the cache hints that diy7 would give it.
 const RACED: [(&str, &str, &str); 2] = [
-    ("SB", include_str!("../src/jobs/litmus/builtin/SB.litmus"), "0:x=F,0:y=T,1:y=F,1:x=T"),
-    ("R", include_str!("../src/jobs/litmus/builtin/R.litmus"), "0:x=F,0:y=W,1:y=F,1:x=T"),
+    ("SB", include_str!("../src/model/litmus/builtin/SB.litmus"), "0:x=F,0:y=T,1:y=F,1:x=T"),
+    ("R", include_str!("../src/model/litmus/builtin/R.litmus"), "0:x=F,0:y=W,1:y=F,1:x=T"),
 ];
 const REPEATS: usize = 5;
 

@@ -74,8 +74,8 @@ pub(crate) trait Resources: Sync {
 pub(crate) struct Steps(AtomicU64);
 
 impl Steps {
-    pub fn new(steps: u64) -> Self {
-        Self(steps.into())
+    pub const fn new(steps: u64) -> Self {
+        Self(AtomicU64::new(steps))
     }
 }
 

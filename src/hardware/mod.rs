@@ -6,5 +6,7 @@ pub(crate) mod disassembly;
 pub(crate) mod harness;
 pub(crate) mod host;
 #[cfg(feature = "cli")]
+pub(crate) mod litmus;
+#[cfg(feature = "cli")]
 pub(crate) mod plugin;
 pub(crate) mod subjects;

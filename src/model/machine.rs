@@ -2,16 +2,22 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+use tsotrace_asm::Fence;
+
+use super::trace::Action;
 use crate::base::ThreadId;
 
 /// Which buffered stores may reach memory, and when. Each allows all that the one before it does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub(crate) enum Model {
     /// Sequential consistency: a store goes straight to memory.
     Sc,
     /// Total store order: each buffer flushes oldest first.
     Tso,
-    /// Partial store order: stores keep their order only within one location.
+    /// Partial store order: stores keep their order only within one location, or across an
+    /// `sfence`.
     Pso,
 }
 
@@ -62,11 +68,18 @@ pub(crate) struct Machine<V = u64> {
     memory: Vec<V>,
     /// Oldest store first.
     buffers: Vec<Vec<Store<V>>>,
+    /// For each `sfence` that still orders something, how many buffered stores are ahead of it.
+    sfences: Vec<Vec<usize>>,
 }
 
 impl<V: Copy> Machine<V> {
     pub fn new(model: Model, threads: usize, memory: Vec<V>) -> Self {
-        Self { model, memory, buffers: vec![Vec::new(); threads] }
+        Self {
+            model,
+            memory,
+            buffers: vec![Vec::new(); threads],
+            sfences: vec![Vec::new(); threads],
+        }
     }
 
     pub fn memory(&self) -> &[V] {
@@ -95,12 +108,28 @@ impl<V: Copy> Machine<V> {
         self.buffer(thread).is_empty()
     }
 
+    /// Passes a fence, unless it has to wait for the buffer. An `sfence` never waits: it holds
+    /// later stores and locked instructions behind earlier stores, which matters only under PSO.
+    pub fn fence(&mut self, thread: ThreadId, fence: Fence) -> bool {
+        let (ahead, sfences) = (self.buffer(thread).len(), &mut self.sfences[thread.index()]);
+        if fence == Fence::Sfence
+            && self.model == Model::Pso
+            && ahead > *sfences.last().unwrap_or(&0)
+        {
+            sfences.push(ahead);
+        }
+        !fence.drains() || ahead == 0
+    }
+
     /// Whether the thread may run a locked instruction on `location`. Under PSO it waits only
-    /// for its stores to that location.
+    /// for its stores to that location, and for those ahead of an `sfence`.
     pub fn may_lock(&self, thread: ThreadId, location: Location) -> bool {
         match self.model {
             Model::Sc | Model::Tso => self.is_drained(thread),
-            Model::Pso => self.buffer(thread).iter().all(|store| store.location != location),
+            Model::Pso => {
+                self.sfences[thread.index()].is_empty()
+                    && self.buffer(thread).iter().all(|store| store.location != location)
+            }
         }
     }
 
@@ -115,8 +144,7 @@ impl<V: Copy> Machine<V> {
     #[cfg(test)]
     pub fn flushable(&self, thread: ThreadId) -> impl Iterator<Item = Location> {
         let buffer = self.buffer(thread);
-        let reach = if self.model == Model::Pso { buffer.len() } else { 1 };
-        buffer.iter().enumerate().take(reach).filter_map(|(index, store)| {
+        buffer.iter().enumerate().take(self.reach(thread)).filter_map(|(index, store)| {
             let oldest = buffer[..index].iter().all(|older| older.location != store.location);
             oldest.then_some(store.location)
         })
@@ -125,14 +153,41 @@ impl<V: Copy> Machine<V> {
     /// Moves the thread's oldest store to `location` into memory and returns its value, or
     /// `None` if the model does not allow that now.
     pub fn flush(&mut self, thread: ThreadId, location: Location) -> Option<V> {
-        let buffer = &mut self.buffers[thread.index()];
-        let index = buffer.iter().position(|store| store.location == location)?;
-        if index > 0 && self.model != Model::Pso {
-            return None;
-        }
+        let reach = self.reach(thread);
+        let (buffer, sfences) =
+            (&mut self.buffers[thread.index()], &mut self.sfences[thread.index()]);
+        let index = buffer.iter().take(reach).position(|store| store.location == location)?;
+        sfences.iter_mut().for_each(|ahead| *ahead -= 1);
+        sfences.retain(|&ahead| ahead > 0);
         let value = buffer.remove(index).value;
         self.memory[location.index()] = value;
         Some(value)
+    }
+
+    /// How many of the thread's oldest stores may be the next to leave.
+    fn reach(&self, thread: ThreadId) -> usize {
+        match self.model {
+            Model::Sc | Model::Tso => 1,
+            Model::Pso => self.sfences[thread.index()].first().copied().unwrap_or(usize::MAX),
+        }
+    }
+}
+
+impl Machine {
+    /// Takes the action, if the thread may now and would read what the action says. Otherwise
+    /// nothing changes. A `movnti` is an ordinary store here.
+    pub fn run(&mut self, thread: ThreadId, action: Action) -> bool {
+        if action.read().is_some_and(|(location, value)| self.load(thread, location) != value) {
+            return false;
+        }
+        match action {
+            Action::Load { .. } => {}
+            Action::Store { location, value, .. } => self.store(thread, location, value),
+            Action::Locked { location, .. } if !self.may_lock(thread, location) => return false,
+            Action::Locked { location, new, .. } => _ = self.exchange(thread, location, new),
+            Action::Fence(fence) => return self.fence(thread, fence),
+        }
+        true
     }
 }
 
@@ -177,5 +232,18 @@ mod tests {
         assert_eq!(machine.flushable(WRITER).collect::<Vec<_>>(), [X, Y]);
         assert_eq!(machine.flush(WRITER, Y), Some(2));
         assert!(machine.may_lock(WRITER, Y) && !machine.may_lock(WRITER, X));
+    }
+
+    #[test]
+    fn sfence_holds_later_writes_behind_earlier_ones_under_pso() {
+        let mut machine = Machine::new(Model::Pso, 1, vec![0; 3]);
+        machine.store(WRITER, X, 1);
+        assert!(machine.fence(WRITER, Fence::Sfence) && !machine.fence(WRITER, Fence::Mfence));
+        machine.store(WRITER, Y, 2);
+        assert_eq!(machine.flush(WRITER, Y), None);
+        assert!(!machine.may_lock(WRITER, Location(2)));
+        assert_eq!(machine.flush(WRITER, X), Some(1));
+        assert!(machine.may_lock(WRITER, Location(2)));
+        assert_eq!(machine.flush(WRITER, Y), Some(2));
     }
 }

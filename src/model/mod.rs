@@ -1,7 +1,9 @@
 //! What is checked, as plain data: the store-buffer machine, specifications, histories of
-//! operations, traces of accesses, and their formats.
+//! operations, traces of accesses, litmus tests, and their formats.
 
 pub(crate) mod history;
+#[cfg(feature = "cli")]
+pub(crate) mod litmus;
 pub(crate) mod machine;
 pub(crate) mod spec;
 pub(crate) mod trace;

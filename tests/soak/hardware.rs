@@ -80,7 +80,7 @@ fn resuming_keeps_the_options_and_runs_only_the_time_that_is_left() {
     let Some(_turn) = turn_on_fit_host() else { return };
     let root = tempfile::tempdir().unwrap();
     let (out, test) = (root.path().join("out"), root.path().join("mine.litmus"));
-    let builtin = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/litmus/builtin/SB.litmus");
+    let builtin = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/model/litmus/builtin/SB.litmus");
     fs::write(&test, fs::read_to_string(builtin).unwrap().replacen("SB", "mine", 1)).unwrap();
     let first = soak(&out, &format!("{} --time 100ms --seed 5 --json", test.display())).json();
 

@@ -10,11 +10,11 @@ use clap::builder::RangedU64ValueParser;
 
 use super::{Status, findings, options, output};
 use crate::base::text::grouped;
-use crate::base::{Error, Result, input};
+use crate::base::{Budget, Error, Result, input};
 use crate::hardware::harness::Subject;
 use crate::model::machine::Model;
 use crate::simulate::explore::{
-    Bound, Budget, Criterion, Report, Saved, Settings, model_named, subjects,
+    BUDGET, Bound, Criterion, Report, Saved, Settings, model_named, subjects,
 };
 
 /// Check every execution of a bounded client, on the simulated machine
@@ -122,6 +122,10 @@ pub(super) fn run(args: &Args) -> Result<Status> {
 }
 
 impl Args {
+    fn budget(&self) -> Budget {
+        Budget { time: self.time, memory: self.memory, ..BUDGET }
+    }
+
     fn settings(&self, subject: &Subject, criterion: Criterion) -> Settings {
         let Bound { threads, ops } = subject.default_bound(criterion);
         let ops = self.ops.unwrap_or(ops).min(subject.max_ops());
@@ -141,8 +145,8 @@ fn explore(args: &Args, subject: &Subject, settings: Settings) -> Result<Finishe
             bar.set_position(now);
         }
     };
-    let budget = Budget { progress: &progress, ..Budget::new(args.time, args.memory) };
-    let report = subject.explore(settings, budget, args.suggest_fences)?;
+    let report =
+        subject.explore(settings, &args.budget().start(), args.suggest_fences, &progress)?;
     let elapsed = start.elapsed();
     let mut saved = None;
     if let (Some(folder), Some(text)) = (&args.save, report.saved_counterexample()) {
@@ -161,8 +165,8 @@ fn explore(args: &Args, subject: &Subject, settings: Settings) -> Result<Finishe
 fn replay(args: &Args, path: &Path) -> Result<Finished> {
     let saved = Saved::read(input::open(path)?)?;
     let start = Instant::now();
-    let budget = Budget::new(args.time, args.memory);
+    let budget = args.budget().start();
     let subject = subjects::named(&saved.subject)?;
-    let report = subject.pose(saved.settings, |problem| problem.replay(&saved, budget))?;
+    let report = subject.pose(saved.settings, |problem| problem.replay(&saved, &budget))?;
     Ok(Finished { subject: saved.subject, report, elapsed: start.elapsed(), saved: None })
 }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Findings, text};
+use super::Findings;
 use crate::base::CpuId;
 use crate::cli::output::seconds;
 use crate::hardware::host::Host;
@@ -128,8 +128,8 @@ impl Results {
             count: hardware.is_some().then_some(count),
         };
         Self {
-            verdict: text::word(report.verdict),
-            note: text::note(report),
+            verdict: report.conclusion.name(),
+            note: report.note(),
             model: ModelResult {
                 name: report.model,
                 observation: witnesses.observation(),

@@ -13,9 +13,9 @@ use paths::Origin;
 
 use super::junit::{Case, Junit};
 use super::{Status, options, output};
-use crate::base::{CpuId, Result, bail};
+use crate::base::{Budget, CpuId, Result, bail};
 use crate::jobs::litmus::{
-    self, Builtin, Model, Report, Settings, Strategy, Suggestion, Test, Tuning, Verdict,
+    self, Builtin, Conclusion, Model, Report, Settings, Strategy, Suggestion, Test, Tuning,
 };
 
 /// Run litmus tests on the TSO model and on this machine, with no compiler
@@ -34,9 +34,16 @@ pub(super) struct Args {
     /// Leave the hardware alone
     #[arg(long)]
     model_only: bool,
-    /// How long each test runs on the hardware
-    #[arg(long, value_parser = options::duration, default_value = "1s")]
-    time: Duration,
+    /// How long each test runs on the hardware [default: 1s]
+    #[arg(long, value_parser = options::duration)]
+    time: Option<Duration>,
+    /// The longest search for a test's states, or for its fences [default: --time if that is
+    /// given, but at least 1s; else 20s]
+    #[arg(long, value_name = "TIME", value_parser = options::duration)]
+    model_time: Option<Duration>,
+    /// How much memory such a search may use
+    #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = options::size)]
+    memory: usize,
     /// End each run as soon as the state that the test asks about appears
     #[arg(long)]
     until_found: bool,
@@ -60,6 +67,8 @@ pub(super) struct Args {
     #[arg(long, conflicts_with = "format")]
     json: bool,
 }
+
+const SECOND: Duration = Duration::from_secs(1);
 
 const EXAMPLES: &str = "\
 Examples:
@@ -159,13 +168,20 @@ impl Args {
     fn study(&self, origin: &Origin, cpus: Option<&[CpuId]>) -> Result<Findings> {
         let start = std::time::Instant::now();
         let test = origin.read()?;
+        let time = self.model_time.or(self.time.map(|time| time.max(SECOND)));
+        let budget = Budget {
+            time: time.unwrap_or(litmus::BUDGET.time),
+            memory: self.memory,
+            ..litmus::BUDGET
+        };
         let mut settings = Settings {
             model: match self.model {
                 ModelName::Tso => Model::Tso,
                 ModelName::Sc => Model::Sc,
             },
             cpus,
-            time: self.time,
+            time: self.time.unwrap_or(SECOND),
+            budget,
             stop_when_found: self.until_found,
             strategy: match &self.tuning {
                 Some(text) => Strategy::Fixed(Tuning::parse(text, &test)?),
@@ -174,7 +190,7 @@ impl Args {
             seed: self.seed.unwrap_or_else(|| fastrand::u64(..)),
         };
         let report = litmus::examine(&test, &settings)?;
-        let suggest = || litmus::suggest_fences(&test, &report.outcomes);
+        let suggest = || litmus::suggest_fences(&test, &report.outcomes, &budget.start());
         let suggestion = self.suggest_fences.then(suggest).transpose()?;
         // The fences must face the tuning that did best without them.
         if let (Strategy::Search { hint }, Some(run)) = (&mut settings.strategy, &report.hardware) {
@@ -195,7 +211,7 @@ fn print(findings: &Findings, format: Format) -> Result<()> {
         output::warn(warning.clone().in_file(origin));
     }
     // The other formats have no place on stdout where a person would see why.
-    if let Some(note) = text::note(report).filter(|_| format != Format::Text) {
+    if let Some(note) = report.note().filter(|_| format != Format::Text) {
         output::warn(crate::Error::new(note).in_file(origin));
     }
     match (format, &report.hardware) {
@@ -209,23 +225,23 @@ fn print(findings: &Findings, format: Format) -> Result<()> {
 
 impl Findings {
     /// The graver of the verdicts with and without the suggested fences.
-    fn verdict(&self) -> Verdict {
-        let fenced = self.fenced.as_ref().map(|report| report.verdict);
-        let graver = fenced.filter(|&fenced| status(fenced) > status(self.report.verdict));
-        graver.unwrap_or(self.report.verdict)
+    fn verdict(&self) -> Conclusion {
+        let fenced = self.fenced.as_ref().map(|report| report.conclusion);
+        let graver = fenced.filter(|&fenced| status(fenced) > status(self.report.conclusion));
+        graver.unwrap_or(self.report.conclusion)
     }
 
     fn case(&self) -> Case {
-        let (verdict, note) = (self.verdict(), text::note(&self.report));
+        let (verdict, note) = (self.verdict(), self.report.note());
         Case {
             name: self.origin.clone(),
-            status: if matches!(verdict, Verdict::Skipped { .. }) {
+            status: if matches!(verdict, Conclusion::Skipped { .. }) {
                 Status::Inconclusive
             } else {
                 status(verdict)
             },
             time: self.time,
-            message: note.unwrap_or_else(|| text::word(verdict).to_owned()),
+            message: note.unwrap_or_else(|| verdict.name().to_owned()),
             detail: text::Page(self).to_string(),
         }
     }
@@ -233,23 +249,22 @@ impl Findings {
     /// Whether the hardware showed the state without the fences, and never with them.
     fn fences_confirmed(&self) -> bool {
         let found = |report: &Report| report.hardware.as_ref().map(|run| run.found_after.is_some());
-        let held = |fenced: &Report| fenced.verdict == Verdict::Ok && found(fenced) == Some(false);
+        let held =
+            |fenced: &Report| fenced.conclusion == Conclusion::Ok && found(fenced) == Some(false);
         found(&self.report) == Some(true) && self.fenced.as_ref().is_some_and(held)
     }
 }
 
-fn status(verdict: Verdict) -> Status {
-    match verdict {
-        Verdict::Ok | Verdict::ModelOnly | Verdict::Skipped { .. } => Status::Ok,
-        Verdict::Violation => Status::Violation,
-        Verdict::Inconclusive(_) => Status::Inconclusive,
-    }
+fn status(verdict: Conclusion) -> Status {
+    verdict.verdict().into()
 }
 
 fn list() -> Result<()> {
     let row = |builtin: &Builtin| {
         let test = litmus::parse(builtin.text)?;
-        let observation = litmus::Outcomes::of(&test)?.witnesses(&test, Model::Tso).observation();
+        let observation = litmus::outcomes(&test, &litmus::BUDGET.start())?
+            .witnesses(&test, Model::Tso)
+            .observation();
         let threads = test.thread_count().to_string();
         Ok(vec![test.name, threads, observation.to_string(), test.description.unwrap_or_default()])
     };

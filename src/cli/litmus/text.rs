@@ -7,35 +7,9 @@ use super::{Findings, status};
 use crate::base::text::{counted, grouped, printable};
 use crate::cli::Status;
 use crate::hardware::host::cpu_list;
-use crate::jobs::litmus::{Class, Model, Report, Run, Site, Suggestion, Test, Verdict};
+use crate::jobs::litmus::{Class, Conclusion, Model, Report, Run, Site, Suggestion, Test};
 
 const BAR_WIDTH: f64 = 20.0;
-
-pub(super) fn word(verdict: Verdict) -> &'static str {
-    match verdict {
-        Verdict::Ok => "ok",
-        Verdict::Violation => "violation",
-        Verdict::Inconclusive(_) => "inconclusive",
-        Verdict::ModelOnly => "model-only",
-        Verdict::Skipped { .. } => "skipped",
-    }
-}
-
-/// What a verdict needs said about it, if anything.
-pub(super) fn note(report: &Report) -> Option<String> {
-    match report.verdict {
-        Verdict::Ok | Verdict::ModelOnly => None,
-        Verdict::Violation => Some(format!(
-            "{} ended in a state that {} forbids",
-            counted(report.forbidden(), "iteration"),
-            report.model
-        )),
-        Verdict::Inconclusive(doubt) => Some(doubt.to_string()),
-        Verdict::Skipped { threads, cpus } => Some(format!(
-            "hardware skipped: the test has {threads} threads, and there are only {cpus} CPUs"
-        )),
-    }
-}
 
 /// A labelled line under the histogram.
 fn field(f: &mut Formatter<'_>, label: &str, text: impl Display) -> fmt::Result {
@@ -69,8 +43,8 @@ fn histogram(f: &mut Formatter<'_>, test: &Test, report: &Report) -> fmt::Result
     let row = |(state, class, count)| {
         let label = match (class, report.model) {
             (Class::Sc, _) => "sequentially consistent",
-            (Class::TsoOnly, Model::Tso) => "TSO only",
             (Class::TsoOnly, Model::Sc) => "TSO only: SC forbids it",
+            (Class::TsoOnly, _) => "TSO only",
             (Class::Forbidden, _) => "forbidden",
         };
         (test.matches(state), test.state_text(state), label, count)
@@ -105,12 +79,12 @@ fn results(f: &mut Formatter<'_>, test: &Test, report: &Report) -> fmt::Result {
     if let Some(run) = &report.hardware {
         hardware(f, test, report, run)?;
     }
-    match (report.verdict, note(report)) {
-        (Verdict::ModelOnly, _) => Ok(()),
-        (Verdict::Skipped { .. }, Some(note)) => field(f, "note", note),
-        (verdict, Some(note)) => field(f, "verdict", format_args!("{}: {note}", word(verdict))),
+    match (report.conclusion, report.note()) {
+        (Conclusion::ModelOnly, _) => Ok(()),
+        (Conclusion::Skipped { .. }, Some(note)) => field(f, "note", note),
+        (verdict, Some(note)) => field(f, "verdict", format_args!("{}: {note}", verdict.name())),
         (verdict, None) => {
-            field(f, "verdict", format_args!("{}: no forbidden state", word(verdict)))
+            field(f, "verdict", format_args!("{}: no forbidden state", verdict.name()))
         }
     }
 }
@@ -166,7 +140,7 @@ impl Summary {
     pub fn add(&mut self, findings: Option<&Findings>) {
         let verdict = findings.map(Findings::verdict);
         self.status = self.status.max(Some(verdict.map_or(Status::BadInput, status)));
-        *self.verdicts.entry(verdict.map_or("refused", word)).or_default() += 1;
+        *self.verdicts.entry(verdict.map_or("refused", Conclusion::name)).or_default() += 1;
         if let Some(Findings { origin, test, report, .. }) = findings
             && report.hardware.as_ref().is_some_and(|run| run.found_after.is_none())
             && report.outcomes.allowed(report.model).any(|state| test.seeks(state))

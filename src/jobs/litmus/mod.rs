@@ -1,62 +1,280 @@
-//! Litmus tests, on the model and on the hardware.
-//!
-//! [`parse`] or [`read`] gives a [`Test`], and [`examine`] gives its [`Report`] as plain data:
-//!
-//! ```text
-//! text -> syntax -> resolve -> Test -+-> model ----+-> verdict
-//!                                    +-> hardware -+
-//! ```
+//! A litmus test on the model and on the hardware, and what they show together.
 
-mod builtin;
-mod condition;
-mod fences;
-mod hardware;
-mod instruction;
-mod model;
-#[cfg(test)]
-mod random;
-mod resolve;
-mod syntax;
-mod test;
-mod verdict;
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Duration;
 
-use std::io::Read;
+use crate::base::text::counted;
+use crate::base::{Budget, CpuId, Result, Verdict, interrupt};
+use crate::hardware::litmus::{self as hardware, Plan};
+pub(crate) use crate::hardware::litmus::{Run, Strategy, Tuning};
+use crate::model::litmus::State;
+pub(crate) use crate::model::litmus::{
+    Builtin, Class, Observation, Outcomes, Quantifier, Test, Witnesses, parse, read,
+};
+pub(crate) use crate::model::machine::Model;
+pub(crate) use crate::simulate::litmus::{BUDGET, Site, Suggestion, outcomes, suggest_fences};
 
-pub(crate) use builtin::Builtin;
-pub(crate) use condition::Quantifier;
-pub(crate) use fences::{Site, Suggestion, suggest_fences};
-pub(crate) use hardware::{Run, Strategy, Tuning};
-pub(crate) use model::{Class, Model, Observation, Outcomes, Witnesses};
-pub(crate) use test::Test;
-pub(crate) use verdict::{Report, Settings, Verdict, examine};
+/// How long the control may take on each pair of CPUs. On an idle host it needs a millisecond.
+const CONTROL_TIME: Duration = Duration::from_millis(500);
 
-use crate::base::input::Lines;
-use crate::base::{Result, bail};
-
-const MAX_FILE_BYTES: usize = 1 << 20;
-
-/// Parses a test in either dialect.
-pub(crate) fn parse(text: &str) -> Result<Test> {
-    resolve::resolve(&syntax::parse(text)?)
+#[derive(Clone, Debug)]
+pub(crate) struct Settings<'a> {
+    /// The model that the hardware is held to.
+    pub model: Model,
+    /// The CPUs to choose from, best first, or `None` to leave the hardware alone.
+    pub cpus: Option<&'a [CpuId]>,
+    pub time: Duration,
+    /// End the run once a state that the test seeks has appeared.
+    pub stop_when_found: bool,
+    pub strategy: Strategy,
+    pub seed: u64,
+    /// For listing the states.
+    pub budget: Budget,
 }
 
-/// Reads a test, whatever its encoding and line endings.
-pub(crate) fn read(reader: impl Read) -> Result<Test> {
-    let (mut lines, mut text) = (Lines::new(reader)?, String::new());
-    while let Some(line) = lines.next_line()? {
-        text.extend([&*line.text, "\n"]);
-        if text.len() > MAX_FILE_BYTES {
-            bail!("a litmus test may have at most {} MiB", MAX_FILE_BYTES >> 20);
+#[derive(Clone, Debug)]
+pub(crate) struct Report {
+    pub model: Model,
+    pub outcomes: Outcomes,
+    pub hardware: Option<Run>,
+    pub conclusion: Conclusion,
+}
+
+/// How far a test got, and what that showed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Conclusion {
+    /// The hardware could have shown a weak state, and showed none that the model forbids.
+    Ok,
+    /// The hardware showed a state that the model forbids.
+    Violation,
+    Inconclusive(Doubt),
+    /// No hardware run was asked for.
+    ModelOnly,
+    /// The test has more threads than there are CPUs, so only the model ran.
+    Skipped {
+        threads: usize,
+        cpus: usize,
+    },
+}
+
+impl Conclusion {
+    /// A test that left the hardware alone has still had its answer from the model.
+    pub fn verdict(self) -> Verdict {
+        match self {
+            Self::Ok | Self::ModelOnly | Self::Skipped { .. } => Verdict::Ok,
+            Self::Violation => Verdict::Violation,
+            Self::Inconclusive(_) => Verdict::Inconclusive,
         }
     }
-    parse(&text)
+
+    /// As text and JSON spell it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::ModelOnly => "model-only",
+            Self::Skipped { .. } => "skipped",
+            _ => self.verdict().name(),
+        }
+    }
 }
 
-/// The indices of the set bits, in rising order.
-fn members(mut set: u32) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = (set != 0).then(|| set.trailing_zeros())?;
-        set &= set - 1;
-        Some(lowest as usize)
-    })
+/// Why a result is no evidence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Doubt {
+    OneCpu,
+    Interrupted,
+    NoStoreBuffering(CpuId, CpuId),
+    NoIterations,
+    /// Of several possible states, only one appeared.
+    NoRace,
+    /// The model's `Never` or `Always` holds only up to this loop bound.
+    LoopBound(u32),
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::OneCpu => f.write_str(
+                "hardware skipped: threads on one CPU share a store buffer and can show nothing; \
+                 allow two CPUs, or use --model-only",
+            ),
+            Self::NoStoreBuffering(a, b) => write!(
+                f,
+                "the control (SB) showed no store buffering between CPUs {a} and {b}, so this run \
+                 could not have shown a weak state; try other --cpus, or an idle host"
+            ),
+            Self::Interrupted => f.write_str("the run was interrupted"),
+            Self::NoIterations => {
+                f.write_str("no iteration on the hardware both finished and passed the filter")
+            }
+            Self::NoRace => f.write_str(
+                "every iteration ended alike, so nothing shows that the threads raced; try a \
+                 longer --time or another tuning",
+            ),
+            Self::LoopBound(bound) => write!(
+                f,
+                "the loops have too many states, so the model's answer covers only runs of up to \
+                 {bound} turns a thread"
+            ),
+        }
+    }
+}
+
+/// Lists the test's states, runs it if the settings allow, and judges the result.
+pub(crate) fn examine(test: &Test, settings: &Settings) -> Result<Report> {
+    let Settings { model, cpus, time, stop_when_found, ref strategy, seed, budget } = *settings;
+    let (outcomes, threads) = (outcomes(test, &budget.start())?, test.threads.len());
+    let plan = |cpus| Plan { cpus, time, stop_when_found, strategy, seed };
+    let enough = cpus.and_then(|cpus| cpus.get(..threads));
+    let hardware = enough.map(|cpus| hardware::run(test, &outcomes, plan(cpus))).transpose()?;
+    let conclusion = match (&hardware, cpus) {
+        (Some(run), _) => judge(run, &outcomes, model, shows_store_buffering)?,
+        (None, None) => Conclusion::ModelOnly,
+        (None, Some([] | [_])) => Conclusion::Inconclusive(Doubt::OneCpu),
+        (None, Some(cpus)) => Conclusion::Skipped { threads, cpus: cpus.len() },
+    };
+    let certain = || outcomes.witnesses(test, model).observation() == Observation::Sometimes;
+    let conclusion = match (conclusion, outcomes.loop_bound) {
+        (Conclusion::Violation, _) => conclusion,
+        _ if hardware.is_some() && interrupt::requested() => {
+            Conclusion::Inconclusive(Doubt::Interrupted)
+        }
+        (Conclusion::Inconclusive(_), _) => conclusion,
+        (_, Some(bound)) if !certain() => Conclusion::Inconclusive(Doubt::LoopBound(bound)),
+        _ => conclusion,
+    };
+    Ok(Report { model, outcomes, hardware, conclusion })
+}
+
+fn judge(
+    run: &Run,
+    outcomes: &Outcomes,
+    model: Model,
+    control: impl Fn([CpuId; 2]) -> Result<bool>,
+) -> Result<Conclusion> {
+    let classes = || run.histogram.keys().map(|state| outcomes.class(state));
+    let weak = classes().any(|class| class == Class::TsoOnly);
+    let varied = run.histogram.len() > 1 || run.filtered > 0;
+    let could_vary = outcomes.allowed(Model::Tso).nth(1).is_some();
+    if !classes().all(|class| model.allows(class)) {
+        Ok(Conclusion::Violation)
+    } else if run.histogram.is_empty() {
+        Ok(Conclusion::Inconclusive(Doubt::NoIterations))
+    } else if weak && run.cpus.len() == 2 {
+        // That is a control in itself.
+        Ok(Conclusion::Ok)
+    } else if could_vary && !varied && run.found_after.is_none() {
+        Ok(Conclusion::Inconclusive(Doubt::NoRace))
+    } else {
+        controlled(&run.cpus, control)
+    }
+}
+
+fn controlled(cpus: &[CpuId], control: impl Fn([CpuId; 2]) -> Result<bool>) -> Result<Conclusion> {
+    for (index, &second) in cpus.iter().enumerate() {
+        for &first in &cpus[..index] {
+            if !control([first, second])? {
+                return Ok(Conclusion::Inconclusive(Doubt::NoStoreBuffering(first, second)));
+            }
+        }
+    }
+    Ok(Conclusion::Ok)
+}
+
+/// Whether SB shows its weak state on these CPUs. It does not on an emulator, or when a hypervisor
+/// runs both on one core in turn.
+fn shows_store_buffering(cpus: [CpuId; 2]) -> Result<bool> {
+    let test = parse(Builtin::STORE_BUFFERING.text)?;
+    let strategy = &Strategy::Search { hint: None };
+    let plan = Plan { cpus: &cpus, time: CONTROL_TIME, stop_when_found: true, strategy, seed: 0 };
+    Ok(hardware::run(&test, &outcomes(&test, &BUDGET.start())?, plan)?.found_after.is_some())
+}
+
+impl Report {
+    /// What the conclusion needs said about it, if anything.
+    pub fn note(&self) -> Option<String> {
+        match self.conclusion {
+            Conclusion::Ok | Conclusion::ModelOnly => None,
+            Conclusion::Violation => Some(format!(
+                "{} ended in a state that {} forbids",
+                counted(self.forbidden(), "iteration"),
+                self.model
+            )),
+            Conclusion::Inconclusive(doubt) => Some(doubt.to_string()),
+            Conclusion::Skipped { threads, cpus } => Some(format!(
+                "hardware skipped: the test has {threads} threads, and there are only {cpus} CPUs"
+            )),
+        }
+    }
+
+    /// Iterations that ended in a state that the model forbids.
+    pub fn forbidden(&self) -> u64 {
+        self.iterations_where(|state| !self.model.allows(self.outcomes.class(state)))
+    }
+
+    /// Iterations that only a store buffer explains.
+    pub fn weak(&self) -> u64 {
+        self.iterations_where(|state| self.outcomes.class(state) == Class::TsoOnly)
+    }
+
+    pub fn iterations_where(&self, wanted: impl Fn(&State) -> bool) -> u64 {
+        let histogram = self.hardware.iter().flat_map(|run| &run.histogram);
+        histogram.filter(|(state, _)| wanted(state)).map(|(_, count)| count).sum()
+    }
+
+    /// Every state that TSO allows or the hardware showed, in order, with its class and count.
+    pub fn states(&self) -> Vec<(&State, Class, u64)> {
+        let mut counts: BTreeMap<_, _> =
+            self.outcomes.allowed(Model::Tso).map(|state| (state, 0)).collect();
+        counts.extend(self.hardware.iter().flat_map(|run| &run.histogram).map(|(s, &n)| (s, n)));
+        counts.into_iter().map(|(state, n)| (state, self.outcomes.class(state), n)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The verdict on a run of SB on `cpus` that showed these states.
+    fn verdict(states: &[[i128; 2]], cpus: &[u32], control: fn([CpuId; 2]) -> bool) -> Conclusion {
+        let test = parse(Builtin::STORE_BUFFERING.text).unwrap();
+        let run = Run {
+            cpus: cpus.iter().copied().map(CpuId).collect(),
+            histogram: states.iter().map(|values| (State(values.to_vec()), 1)).collect(),
+            filtered: 0,
+            cut_off: 0,
+            time: Duration::ZERO,
+            found_after: None,
+            tuning: Tuning::parse("batch=1", &test).unwrap(),
+        };
+        judge(&run, &outcomes(&test, &BUDGET.start()).unwrap(), Model::Tso, |pair| {
+            Ok(control(pair))
+        })
+        .unwrap()
+    }
+
+    fn failed_control(a: u32, b: u32) -> Conclusion {
+        Conclusion::Inconclusive(Doubt::NoStoreBuffering(CpuId(a), CpuId(b)))
+    }
+
+    #[test]
+    fn a_clean_run_counts_only_if_it_could_have_shown_a_weak_state() {
+        let interleaved = [[0, 1], [1, 0]];
+        assert_eq!(verdict(&interleaved, &[0, 1], |_| true), Conclusion::Ok);
+        assert_eq!(verdict(&interleaved, &[0, 1], |_| false), failed_control(0, 1));
+        assert_eq!(verdict(&[[0, 0]], &[0, 1], |_| false), Conclusion::Ok);
+        assert_eq!(verdict(&[[0, 1]], &[0, 1], |_| true), Conclusion::Inconclusive(Doubt::NoRace));
+        assert_eq!(verdict(&[], &[0, 1], |_| true), Conclusion::Inconclusive(Doubt::NoIterations));
+    }
+
+    #[test]
+    fn every_pair_of_cpus_needs_its_control() {
+        let all_but_one = |pair| pair != [CpuId(4), CpuId(6)];
+        assert_eq!(verdict(&[[0, 0], [0, 1]], &[4, 5, 6], all_but_one), failed_control(4, 6));
+    }
+
+    #[test]
+    fn a_forbidden_state_is_a_violation_whatever_the_control() {
+        assert_eq!(verdict(&[[0, 1], [7, 7]], &[0, 1], |_| false), Conclusion::Violation);
+    }
 }

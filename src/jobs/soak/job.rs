@@ -4,7 +4,7 @@ use super::{Kind, Workload};
 use crate::base::Result;
 use crate::hardware::harness::Subject;
 use crate::hardware::subjects;
-use crate::jobs::litmus::{self, Builtin, Outcomes, Test};
+use crate::jobs::litmus::{self, Builtin, Test};
 
 /// Besides pairs, subjects run on sets of up to this many CPUs. Wider rounds are slow to check.
 const CROWD: usize = 4;
@@ -30,7 +30,7 @@ impl Job {
     /// A test that is too large for the model is refused now, and not in every stretch.
     pub fn litmus(source: Vec<u8>) -> Result<Self> {
         let test = Box::new(litmus::read(&source[..])?);
-        Outcomes::of(&test)?;
+        litmus::outcomes(&test, &litmus::BUDGET.start())?;
         Ok(Self::Litmus { test, source })
     }
 

@@ -143,14 +143,15 @@ impl Stretch<'_> {
             stop_when_found: false,
             strategy: Strategy::Search { hint: None },
             seed: self.seed,
+            budget: litmus::BUDGET,
         };
         Ok(of_litmus(test, source, &litmus::examine(test, &settings)?))
     }
 }
 
 pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> Went {
-    let run = match (report.verdict, &report.hardware) {
-        (litmus::Verdict::Inconclusive(doubt), _) => return Went::lost(Loss::Blind, doubt),
+    let run = match (report.conclusion, &report.hardware) {
+        (litmus::Conclusion::Inconclusive(doubt), _) => return Went::lost(Loss::Blind, doubt),
         (_, None) => return Went::lost(Loss::Blind, "the test has more threads than CPUs"),
         (_, Some(run)) => run,
     };
@@ -164,7 +165,7 @@ pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> 
         );
         (format!("TSO forbids the state {state}"), explanation)
     };
-    let evidence = (report.verdict == litmus::Verdict::Violation).then(|| Evidence {
+    let evidence = (report.conclusion == litmus::Conclusion::Violation).then(|| Evidence {
         faults: forbidden.map(fault).collect(),
         recording: source.to_vec(),
         extension: "litmus",

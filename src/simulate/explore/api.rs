@@ -7,9 +7,9 @@ use std::time::Duration;
 use super::client::{Client, Session};
 use super::problem::Problem;
 use super::{
-    Bound, Budget, Explorable, NamedWords, Report, Saved, Settings, Simulated, Word, model_named,
+    BUDGET, Bound, Explorable, NamedWords, Report, Saved, Settings, Simulated, Word, model_named,
 };
-use crate::base::{Result, bail};
+use crate::base::{Budget, Resources, Result, bail};
 use crate::hardware::harness::{Call, Reply, Seat};
 use crate::model::spec::{Access, MethodId, Spec};
 
@@ -42,8 +42,7 @@ pub struct Exploration<'a> {
     settings: Settings,
     condition: &'a str,
     model: &'a str,
-    time: Duration,
-    memory: usize,
+    budget: Budget,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -78,8 +77,7 @@ impl<'a> Exploration<'a> {
             settings: Settings::DEFAULT,
             condition: Settings::DEFAULT.criterion.name(),
             model: "tso",
-            time: Budget::TIME,
-            memory: Budget::MEMORY,
+            budget: BUDGET,
         }
     }
 
@@ -150,7 +148,7 @@ impl<'a> Exploration<'a> {
 
     /// When to give up. The default is 2 minutes and 2 GiB.
     pub fn budget(self, time: Duration, bytes: usize) -> Self {
-        Self { time, memory: bytes, ..self }
+        Self { budget: Budget { time, memory: bytes, ..BUDGET }, ..self }
     }
 
     /// Explores every execution of the client.
@@ -197,7 +195,7 @@ impl<'a> Exploration<'a> {
     fn pose(
         &self,
         settings: Settings,
-        ask: impl FnOnce(&Problem<'_>, Budget<'_>) -> Result<Report>,
+        ask: impl FnOnce(&Problem<'_>, &dyn Resources) -> Result<Report>,
     ) -> Result<Report> {
         let spec = self.spec.clone()?;
         let mut code = Closures { words: self.words, methods: Vec::new() };
@@ -222,7 +220,7 @@ impl<'a> Exploration<'a> {
             |kind| sessions.iter().filter(|it| it.0 != kind).map(session).collect::<Result<_>>();
         let client = Client::new(without(Kind::Others)?, without(Kind::Owner)?)?;
         let problem = Problem::new(spec.name, &code, spec, client, settings)?;
-        ask(&problem, Budget::new(self.time, self.memory))
+        ask(&problem, &self.budget.start())
     }
 }
 

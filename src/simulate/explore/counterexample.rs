@@ -7,8 +7,8 @@ use super::monitor::{Monitor, Sequential};
 use super::problem::Problem;
 use super::saved::SavedStep;
 use super::system::{Schedule, State, Step, System, Upcoming};
-use super::{Budget, Criterion, Halt, Report, Saved};
-use crate::base::{Error, Result, ThreadId, bail};
+use super::{Criterion, Halt, Report, Saved};
+use crate::base::{Error, Resources, Result, Steps, ThreadId, bail};
 use crate::check::history::Condition;
 use crate::check::replay::table::{Row, Table};
 use crate::hardware::harness::Reply;
@@ -26,7 +26,9 @@ pub(super) struct Counterexample {
 impl Counterexample {
     /// `schedule` is one that a search of `problem` found to fail.
     pub fn of(problem: &Problem<'_>, schedule: &Schedule) -> Result<Self> {
-        let mut monitor = Walk::monitor(problem, Budget::new(Budget::TIME, usize::MAX))?;
+        // This repeats only work that has fitted the budget, and a find must not be lost now.
+        let unlimited = Steps::new(u64::MAX);
+        let mut monitor = Walk::monitor(problem, &unlimited)?;
         let mut walk = Walk::new(problem, &mut *monitor)?;
         let taken = schedule.iter().try_for_each(|&(thread, step)| walk.take(thread, step));
         Ok(walk.finish(taken)?.expect("the schedule fails again, as it did in the search"))
@@ -35,7 +37,7 @@ impl Counterexample {
 
 impl Problem<'_> {
     /// Runs the code through the saved steps. It is an error if the code no longer takes them.
-    pub fn replay(&self, saved: &Saved, budget: Budget<'_>) -> Result<Report> {
+    pub fn replay(&self, saved: &Saved, budget: &dyn Resources) -> Result<Report> {
         let mut monitor = Walk::monitor(self, budget)?;
         let mut walk = Walk::new(self, &mut *monitor)?;
         let taken = saved.steps.iter().try_for_each(|saved| {
@@ -43,6 +45,9 @@ impl Problem<'_> {
             walk.take(ThreadId(saved.thread), step)
         });
         let report = Report::new(self.settings, walk.taken.len() as u64 + 1);
+        if let Err(Halt::Short(of)) = taken {
+            return Ok(report.doubted(format!("the check of the saved steps ran out of {of}")));
+        }
         Ok(match walk.finish(taken)? {
             Some(counterexample) => report.violated(counterexample),
             None => {
@@ -71,7 +76,10 @@ struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    fn monitor<'b>(problem: &Problem<'_>, budget: Budget<'b>) -> Result<Box<dyn Monitor + 'b>> {
+    fn monitor<'b>(
+        problem: &Problem<'_>,
+        budget: &'b dyn Resources,
+    ) -> Result<Box<dyn Monitor + 'b>> {
         let monitor = problem.monitor(budget)?;
         monitor.map_err(|_| Error::new("the abstract library has too many histories to list"))
     }
@@ -201,18 +209,7 @@ impl<'a> Walk<'a> {
         self.taken.iter().all(|&Taken { thread, ref row, .. }| match *row {
             Row::Note(_) => true,
             Row::Flush(location) => machine.flush(thread, location).is_some(),
-            Row::Run(access) => match access.action {
-                Action::Load { location, value } => machine.load(thread, location) == value,
-                Action::Store { location, value, .. } => {
-                    machine.store(thread, location, value);
-                    true
-                }
-                Action::Locked { location, old, new, .. } => {
-                    machine.may_lock(thread, location)
-                        && machine.exchange(thread, location, new) == old
-                }
-                Action::Fence(fence) => !fence.drains() || machine.is_drained(thread),
-            },
+            Row::Run(access) => machine.run(thread, access.action),
         })
     }
 }

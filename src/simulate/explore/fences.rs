@@ -9,9 +9,10 @@ use std::fmt;
 use super::instruction::{Fencing, Instruction};
 use super::problem::Problem;
 use super::search::End;
-use super::{Budget, Line, Place, Report};
-use crate::base::{Error, Result, Verdict};
+use super::{Line, Place, Report};
+use crate::base::{Error, Resources, Result, Shortage, Verdict};
 use crate::model::machine::Model;
+use crate::simulate::fences::smallest;
 
 /// It holds for the bound, model and condition that were explored.
 #[derive(Clone, Debug, Default)]
@@ -31,9 +32,15 @@ enum Stop {
     Error(Error),
 }
 
+impl From<Shortage> for Stop {
+    fn from(_: Shortage) -> Self {
+        Self::OutOfBudget
+    }
+}
+
 impl Problem<'_> {
     /// Adds advice to the report of this problem's exploration.
-    pub(super) fn advise(&self, report: Report, budget: Budget<'_>) -> Result<Report> {
+    pub(super) fn advise(&self, report: Report, budget: &dyn Resources) -> Result<Report> {
         // A search that could not have failed would call every fence needless.
         if report.outcome() == Verdict::Inconclusive {
             return Ok(report);
@@ -51,7 +58,7 @@ impl Problem<'_> {
 
 struct Adviser<'a> {
     problem: Problem<'a>,
-    budget: Budget<'a>,
+    budget: &'a dyn Resources,
     advice: Advice,
     /// Where a fence could go, and where there is one, in the code that has been reached so far.
     places: BTreeSet<Place>,
@@ -64,12 +71,12 @@ impl Adviser<'_> {
             self.advice.repairs.push(Vec::new());
         } else if self.passes_when_all_fenced()? {
             let places = Vec::from_iter(self.places.clone());
-            for size in 1..=places.len() {
-                self.try_sets(&mut Vec::new(), &places, size)?;
-                if !self.advice.repairs.is_empty() {
-                    break;
-                }
-            }
+            let (budget, mut repairs) = (self.budget, Vec::new());
+            let works = |added: &[Place]| self.passes(added, &[]);
+            let searched = smallest(&places, usize::MAX, budget, works, &mut repairs);
+            repairs.sort_unstable();
+            self.advice.repairs = repairs;
+            searched?;
         }
         let Some(repair) = self.advice.repairs.first().cloned() else { return Ok(()) };
         // A promise to drain would make every fence that keeps it look needed.
@@ -93,27 +100,6 @@ impl Adviser<'_> {
                 return Ok(passes);
             }
         }
-    }
-
-    /// Tries each way to add `more` of `rest` to `chosen`.
-    fn try_sets(
-        &mut self,
-        chosen: &mut Vec<Place>,
-        rest: &[Place],
-        more: usize,
-    ) -> Result<(), Stop> {
-        if more == 0 {
-            if self.passes(chosen, &[])? {
-                self.advice.repairs.push(chosen.clone());
-            }
-            return Ok(());
-        }
-        for (index, &place) in rest.iter().enumerate() {
-            chosen.push(place);
-            self.try_sets(chosen, &rest[index + 1..], more - 1)?;
-            chosen.pop();
-        }
-        Ok(())
     }
 
     fn passes(&mut self, added: &[Place], removed: &[Line]) -> Result<bool, Stop> {

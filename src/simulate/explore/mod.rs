@@ -49,6 +49,7 @@ mod tests;
 
 use std::fmt::Arguments;
 use std::hash::Hash;
+use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use rustc_hash::FxBuildHasher;
@@ -65,9 +66,8 @@ pub(crate) use fences::Advice;
 pub(crate) use instruction::{Line, Place};
 pub(crate) use problem::Settings;
 pub(crate) use saved::Saved;
-pub(crate) use search::Budget;
 
-use crate::base::{Error, Shortage};
+use crate::base::{Budget, Error, Shortage};
 use crate::hardware::harness::{Call, Object, Reply, Seat};
 
 /// An object whose code can run on the simulated machine.
@@ -88,6 +88,9 @@ impl<O: Object> Explorable for Vec<CachePadded<O>> {
     }
 }
 
+/// What a search gets unless the user says otherwise.
+pub(crate) const BUDGET: Budget = Budget { time: Duration::from_secs(120), ..Budget::DEFAULT };
+
 /// Why a step has no next state.
 #[derive(Debug)]
 enum Halt {
@@ -99,6 +102,12 @@ enum Halt {
     Asymmetric,
     /// The code breaks a rule of [`Memory`], so it cannot be explored.
     Refused(Box<Error>),
+}
+
+impl From<Shortage> for Halt {
+    fn from(shortage: Shortage) -> Self {
+        Self::Short(shortage)
+    }
 }
 
 impl From<Error> for Halt {

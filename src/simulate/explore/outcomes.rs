@@ -8,7 +8,7 @@ use super::client::{Client, Session};
 use super::monitor::{Memoised, Outcomes};
 use super::problem::Problem;
 use super::search::End;
-use super::{Bound, Budget, NamedWords, Settings, Simulated};
+use super::{BUDGET, Bound, NamedWords, Settings, Simulated};
 use crate::base::{Error, Result, bail};
 use crate::hardware::harness::Reply;
 use crate::model::spec::MethodId;
@@ -75,7 +75,7 @@ pub(super) fn outcomes_with<T: Clone + Ord>(
     // No specification is consulted, so any will do.
     let problem = Problem::new("program", &code, &REGISTER, client, settings)?;
     let mut monitor = Memoised::new(Outcomes { threads, found: Vec::new() });
-    match problem.search_with(&mut monitor, Budget::new(Budget::TIME, Budget::MEMORY))?.end {
+    match problem.search_with(&mut monitor, &BUDGET.start())?.end {
         End::Exhausted | End::Bounded => {}
         End::Violation(_) => bail!("in some execution the program panics, or spins on nothing"),
         End::Overflowed | End::Short(_) => {

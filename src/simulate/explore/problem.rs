@@ -10,8 +10,8 @@ use super::monitor::{
 use super::program::Program;
 use super::search::{End, search};
 use super::system::{Coverage, MAX_BUFFER, System};
-use super::{Budget, Criterion, Explorable, Halt, Report};
-use crate::base::{Result, Shortage, bail};
+use super::{Criterion, Explorable, Halt, Report};
+use crate::base::{Resources, Result, bail, interrupt};
 use crate::check::history::Condition;
 use crate::model::machine::Model;
 use crate::model::spec::{MethodId, Spec};
@@ -54,6 +54,8 @@ pub(crate) struct Problem<'a> {
     pub(super) fenced: &'static [MethodId],
     pub(super) client: Client,
     pub(super) settings: Settings,
+    /// Told now and then how many states the search has.
+    pub(super) progress: &'a dyn Fn(u64),
 }
 
 /// What a search found.
@@ -79,10 +81,19 @@ impl<'a> Problem<'a> {
         if settings.criterion == Criterion::Axiomatic && calls > Axiomatic::MAX_CALLS {
             bail!("`axiomatic` takes at most {} calls in all, not {calls}", Axiomatic::MAX_CALLS);
         }
-        Ok(Self { name, code, fencing: Fencing::default(), spec, fenced: &[], client, settings })
+        Ok(Self {
+            name,
+            code,
+            fencing: Fencing::default(),
+            spec,
+            fenced: &[],
+            client,
+            settings,
+            progress: &|_| {},
+        })
     }
 
-    pub fn explore(&self, budget: Budget<'_>) -> Result<Report> {
+    pub fn explore(&self, budget: &dyn Resources) -> Result<Report> {
         let Searched { end, states, ops, coverage, .. } = self.deepen(budget)?;
         let report = Report::new(self.settings, states);
         Ok(match end {
@@ -101,10 +112,12 @@ impl<'a> Problem<'a> {
                 "a store buffer grew past {MAX_BUFFER} entries, as in a loop that stores and never \
                  drains, so those executions were cut off"
             )),
+            End::Short(_) if interrupt::requested() => {
+                report.doubted(format!("the search was interrupted with ops at {ops}"))
+            }
             End::Short(of) => report.doubted(format!(
-                "the search ran out of {} with ops at {ops}; allow more, or lower the bound on \
-                 threads, ops or preemptions",
-                if of == Shortage::Time { "time" } else { "memory" }
+                "the search ran out of {of} with ops at {ops}; allow more, or lower the bound on \
+                 threads, ops or preemptions"
             )),
         })
     }
@@ -117,7 +130,7 @@ impl<'a> Problem<'a> {
 
     /// Searches with one operation a thread, then two, and then all. The first two cost little
     /// beside the last, and most bugs need no more.
-    pub(super) fn deepen(&self, budget: Budget<'_>) -> Result<Searched> {
+    pub(super) fn deepen(&self, budget: &dyn Resources) -> Result<Searched> {
         for ops in 1..self.settings.bound.ops.min(3) {
             let searched = self.with(|it| it.bound.ops = ops).search(budget)?;
             if matches!(searched.end, End::Violation(_) | End::Short(_)) {
@@ -127,7 +140,7 @@ impl<'a> Problem<'a> {
         self.search(budget)
     }
 
-    pub(super) fn search(&self, budget: Budget<'_>) -> Result<Searched> {
+    pub(super) fn search(&self, budget: &dyn Resources) -> Result<Searched> {
         match self.monitor(budget)? {
             Ok(mut monitor) => self.search_with(&mut *monitor, budget),
             Err(of_the_abstract_library) => Ok(of_the_abstract_library),
@@ -138,14 +151,14 @@ impl<'a> Problem<'a> {
     pub(super) fn search_with(
         &self,
         monitor: &mut dyn Monitor,
-        budget: Budget<'_>,
+        budget: &dyn Resources,
     ) -> Result<Searched> {
         let Settings { bound, reduce, .. } = self.settings;
         let is_symmetric = reduce && !monitor.needs().identities;
         let mut first_alike = if is_symmetric { self.client.first_peer() } else { bound.threads };
         loop {
             let mut system = self.system(first_alike, monitor)?;
-            match search(&mut system, self.settings, budget) {
+            match search(&mut system, self.settings, budget, self.progress) {
                 Ok((end, states)) => {
                     let instructions = system.program.instructions().collect();
                     let (ops, coverage) = (bound.ops, system.coverage);
@@ -170,7 +183,7 @@ impl<'a> Problem<'a> {
     /// The inner error is a search of the abstract library that did not finish.
     pub(super) fn monitor<'b>(
         &self,
-        budget: Budget<'b>,
+        budget: &'b dyn Resources,
     ) -> Result<Result<Box<dyn Monitor + 'b>, Searched>> {
         let Settings { criterion, model, reduce, .. } = self.settings;
         let spec = || Sequential::new(self.spec, self.fenced);
@@ -196,7 +209,7 @@ impl<'a> Problem<'a> {
     pub(super) fn histories(
         &self,
         library: &dyn Explorable,
-        budget: Budget<'_>,
+        budget: &dyn Resources,
     ) -> Result<Result<Histories, Searched>> {
         let mut monitor = self.axiomatic(Purpose::Collect, Histories::default());
         let unbounded = self.with(|it| it.preemptions = None);
@@ -216,13 +229,12 @@ impl<'a> Problem<'a> {
 
     /// The shortest violation of the paper's criterion is often a bare missing drain. One of `tso`
     /// violates it too, and shows the harm, so it is preferred if a small search finds it.
-    fn plainer_counterexample(&self, budget: Budget<'_>) -> Result<Option<Counterexample>> {
-        const MEMORY: usize = 32 << 20;
+    fn plainer_counterexample(&self, budget: &dyn Resources) -> Result<Option<Counterexample>> {
         if self.settings.criterion != Criterion::Burckhardt {
             return Ok(None);
         }
         let plainer = self.with(|it| it.criterion = Criterion::History(Condition::Tso));
-        match plainer.search(Budget { memory: budget.memory.min(MEMORY), ..budget })?.end {
+        match plainer.search(&Small(budget))?.end {
             End::Violation(schedule) => Counterexample::of(&plainer, &schedule).map(Some),
             _ => Ok(None),
         }
@@ -245,5 +257,18 @@ impl<'a> Problem<'a> {
         } else {
             return None;
         })
+    }
+}
+
+/// The same time, and little of the memory.
+struct Small<'a>(&'a dyn Resources);
+
+impl Resources for Small<'_> {
+    fn out_of_time(&self) -> bool {
+        self.0.out_of_time()
+    }
+
+    fn memory(&self) -> usize {
+        self.0.memory().min(32 << 20)
     }
 }

@@ -1,41 +1,11 @@
 //! Breadth-first search of a [`System`], in rounds of one more preemption each.
 
-use std::time::{Duration, Instant};
-
 use super::system::{Renaming, Schedule, State, Step, System};
 use super::{Halt, Interned, Settings};
-use crate::base::{Shortage, ThreadId};
+use crate::base::{Resources, Shortage, ThreadId};
 
 /// What a stored state costs, with its hash, its parent, its slot and room to grow.
 const STATE_BYTES: usize = 2 * size_of::<State>() + 16;
-
-/// What a search may use.
-#[derive(Clone, Copy)]
-pub(crate) struct Budget<'a> {
-    pub deadline: Instant,
-    pub memory: usize,
-    /// Called now and then with the number of states so far.
-    pub progress: &'a dyn Fn(u64),
-}
-
-impl Budget<'_> {
-    pub const TIME: Duration = Duration::from_secs(120);
-    pub const MEMORY: usize = 2 << 30;
-
-    /// Starts the clock.
-    pub fn new(time: Duration, memory: usize) -> Self {
-        const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
-        Self { deadline: Instant::now() + time.min(YEAR), memory, progress: &|_| {} }
-    }
-
-    pub(super) fn check(&self, bytes: usize) -> Result<(), Halt> {
-        match () {
-            () if bytes > self.memory => Err(Halt::Short(Shortage::Memory)),
-            () if Instant::now() >= self.deadline => Err(Halt::Short(Shortage::Time)),
-            () => Ok(()),
-        }
-    }
-}
 
 #[derive(Debug)]
 pub(super) enum End {
@@ -53,11 +23,20 @@ pub(super) enum End {
 pub(super) fn search(
     system: &mut System<'_>,
     settings: Settings,
-    budget: Budget<'_>,
+    budget: &dyn Resources,
+    progress: &dyn Fn(u64),
 ) -> Result<(End, u64), Halt> {
     let seen = [system.start()].into_iter().collect();
-    let mut search =
-        Search { system, settings, budget, seen, parents: vec![0], at: (0, None), full: false };
+    let mut search = Search {
+        system,
+        settings,
+        budget,
+        progress,
+        seen,
+        parents: vec![0],
+        at: (0, None),
+        full: false,
+    };
     let end = match search.run() {
         Ok(_) if search.full => End::Overflowed,
         Ok(end) => end,
@@ -73,7 +52,8 @@ type Move = (ThreadId, Step);
 struct Search<'s, 'a> {
     system: &'s mut System<'a>,
     settings: Settings,
-    budget: Budget<'s>,
+    budget: &'s dyn Resources,
+    progress: &'s dyn Fn(u64),
     /// In the order found, so the states past a cursor are also the queue.
     seen: Interned<State>,
     parents: Vec<u32>,
@@ -118,8 +98,8 @@ impl Search<'_, '_> {
         if index.is_multiple_of(64) {
             let full = self.seen.len() > (u32::MAX / 2) as usize;
             let bytes = self.seen.len() * STATE_BYTES + self.system.bytes();
-            self.budget.check(if full { usize::MAX } else { bytes })?;
-            (self.budget.progress)(self.seen.len() as u64);
+            self.budget.spend(if full { usize::MAX } else { bytes })?;
+            (self.progress)(self.seen.len() as u64);
         }
         let state = self.seen[index];
         for thread in self.system.threads() {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{place, workload};
 use crate::base::{CpuId, Verdict};
 use crate::hardware::subjects;
-use crate::jobs::litmus::{self, Builtin, Model, Outcomes, Report, Run, Tuning};
+use crate::jobs::litmus::{self, Builtin, Model, Report, Run, Tuning};
 use crate::jobs::soak::runner::MOST_SIGNATURES;
 use crate::jobs::soak::stretch::{Evidence, Stretch, Went, of_litmus};
 use crate::jobs::soak::wave::{self, Entry};
@@ -58,7 +58,7 @@ fn a_cpu_that_has_gone_voids_stretches_that_would_have_failed() {
 fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
     let source = Builtin::STORE_BUFFERING.text;
     let test = litmus::parse(source).unwrap();
-    let outcomes = Outcomes::of(&test).unwrap();
+    let outcomes = litmus::outcomes(&test, &litmus::BUDGET.start()).unwrap();
     let weak = outcomes.allowed(Model::Tso).next().unwrap().clone();
     let mut forbidden = weak.clone();
     forbidden.0[0] = 7;
@@ -71,8 +71,8 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
         found_after: None,
         tuning: Tuning::parse("batch=1", &test).unwrap(),
     };
-    let verdict = litmus::Verdict::Violation;
-    let report = Report { model: Model::Tso, outcomes, hardware: Some(run), verdict };
+    let conclusion = litmus::Conclusion::Violation;
+    let report = Report { model: Model::Tso, outcomes, hardware: Some(run), conclusion };
     let Entry { counts, evidence, .. } = Entry::new(of_litmus(&test, b"source", &report), 1.0);
     assert_eq!([counts.operations, counts.anomalies, counts.violations], [7, 5, 2]);
     let Evidence { faults, recording, .. } = evidence.unwrap();
@@ -87,9 +87,10 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
         stop_when_found: false,
         strategy: litmus::Strategy::Search { hint: None },
         seed: 0,
+        budget: litmus::BUDGET,
     };
-    let verdict = litmus::examine(&test, &settings).unwrap().verdict;
-    let went = of_litmus(&test, b"", &Report { verdict, ..report });
+    let conclusion = litmus::examine(&test, &settings).unwrap().conclusion;
+    let went = of_litmus(&test, b"", &Report { conclusion, ..report });
     assert!(matches!(went, Went::Lost { loss: Loss::Blind, .. }), "{went:?}");
 }
 

@@ -7,13 +7,12 @@ use rustc_hash::FxHashSet;
 
 use super::sequential::{Contents, Sequential};
 use super::{Event, Rule};
-use crate::base::ThreadId;
+use crate::base::{Resources, ThreadId};
 use crate::hardware::harness::Call;
 use crate::model::history::Values;
 use crate::model::spec::Access;
 use crate::simulate::explore::Halt;
 use crate::simulate::explore::client::MAX_THREADS;
-use crate::simulate::explore::search::Budget;
 
 /// What a legal sequence has to respect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,7 +59,7 @@ pub(in crate::simulate::explore) struct Summary {
 pub(in crate::simulate::explore) struct Segments<'a> {
     pub spec: Sequential,
     pub order: Order,
-    pub budget: Budget<'a>,
+    pub budget: &'a dyn Resources,
 }
 
 impl Segments<'_> {
@@ -72,7 +71,7 @@ impl Segments<'_> {
         for _ in &summary.finished {
             let mut next = FxHashSet::default();
             for (contents, taken) in level {
-                self.budget.check(next.len() * 4 * (32 + lanes.len()) + self.spec.bytes())?;
+                self.budget.spend(next.len() * 4 * (32 + lanes.len()) + self.spec.bytes())?;
                 for (index, lane) in lanes.iter().enumerate() {
                     let Some(finished) = lane.get(usize::from(taken[index])) else { continue };
                     let branches = self.spec.branches(contents, finished.call);

@@ -11,8 +11,8 @@ use tsotrace_asm::NamedWords;
 use super::client::{Client, Session};
 use super::problem::Problem;
 use super::search::End;
-use super::{Bound, Budget, Criterion, Report, Settings};
-use crate::base::{Result, Verdict, bail};
+use super::{Bound, Criterion, Report, Settings};
+use crate::base::{Resources, Result, Verdict, bail};
 use crate::check::history::Condition;
 use crate::hardware::harness::{self, Sharing, Subject};
 use crate::hardware::subjects::dcl::{self, Lazy};
@@ -104,26 +104,30 @@ impl Subject {
         }
     }
 
-    /// Explores the subject, and if that finds nothing, its broken twins as controls.
-    pub fn explore(&self, settings: Settings, budget: Budget<'_>, advise: bool) -> Result<Report> {
-        let report = self.pose(settings, |problem| problem.explore(budget))?;
-        if report.outcome() == Verdict::Ok
-            && let Some(twin) = self.missed_twin(settings, budget)?
-        {
-            return Ok(report.doubted(format!(
-                "this bound is too small to show the known bug in `{twin}`, so passing it proves \
-                 little; raise it"
-            )));
-        }
-        if advise {
-            self.pose(settings, |problem| problem.advise(report, budget))
-        } else {
-            Ok(report)
-        }
+    /// Explores the subject, and if that finds nothing, its broken twins as controls. `progress`
+    /// is told now and then how many states the search has.
+    pub fn explore(
+        &self,
+        settings: Settings,
+        budget: &dyn Resources,
+        advise: bool,
+        progress: &dyn Fn(u64),
+    ) -> Result<Report> {
+        self.pose(settings, |problem| {
+            let problem = Problem { progress, ..problem.clone() };
+            let report = problem.explore(budget)?;
+            if report.outcome() == Verdict::Ok
+                && let Some(doubt) = self.failed_control(settings, budget)?
+            {
+                return Ok(report.doubted(doubt));
+            }
+            if advise { problem.advise(report, budget) } else { Ok(report) }
+        })
     }
 
-    /// A broken subject with the same specification and client that passes `tso` at this bound.
-    fn missed_twin(&self, settings: Settings, budget: Budget<'_>) -> Result<Option<String>> {
+    /// A doubt, unless every broken subject with the same specification and client fails `tso` at
+    /// this bound.
+    fn failed_control(&self, settings: Settings, budget: &dyn Resources) -> Result<Option<String>> {
         let is_twin =
             |it: &Self| it.broken && ptr::eq(it.spec, self.spec) && ptr::eq(it.client, self.client);
         for twin in crate::hardware::subjects::all().into_iter().filter(is_twin) {
@@ -134,10 +138,17 @@ impl Subject {
                 criterion: Criterion::History(Condition::Tso),
                 ..settings
             };
-            let searched = twin.pose(control, |problem| problem.deepen(budget))?;
-            if matches!(searched.end, End::Exhausted | End::Bounded) {
-                return Ok(Some(twin.name.into_owned()));
-            }
+            let name = &twin.name;
+            return Ok(Some(match twin.pose(control, |problem| problem.deepen(budget))?.end {
+                End::Violation(_) => continue,
+                End::Short(of) => {
+                    format!("the search passed, but its control `{name}` ran out of {of}")
+                }
+                End::Exhausted | End::Bounded | End::Overflowed => format!(
+                    "this bound is too small to show the known bug in `{name}`, so passing it \
+                     proves little; raise it"
+                ),
+            }));
         }
         Ok(None)
     }

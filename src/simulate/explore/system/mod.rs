@@ -3,7 +3,6 @@
 //! [`steps`] is the plain semantics, one instruction, flush, call or return at a time.
 //! [`reduction`] joins steps and merges states, and [`standstill`] finds deadlocks.
 
-mod buffer;
 mod reduction;
 mod standstill;
 mod steps;
@@ -18,7 +17,7 @@ use crate::base::ThreadId;
 use crate::hardware::harness::Call;
 use crate::model::machine::{Location, Model};
 use crate::model::spec::MethodId;
-use buffer::Buffer;
+use crate::simulate::buffer::Buffer;
 pub(super) use reduction::Renaming;
 pub(super) use steps::Upcoming;
 

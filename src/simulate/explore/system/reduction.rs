@@ -7,10 +7,10 @@
 //!   a return or the flush of its marker comes earlier (Burckhardt et al., Lemma 7). So the first
 //!   two wait until the step that needs them, and the last two never wait.
 
-use super::buffer::Entry;
 use super::{State, Step, System, Turn};
 use crate::base::ThreadId;
 use crate::model::machine::Model;
+use crate::simulate::buffer::Entry;
 use crate::simulate::explore::Halt;
 use crate::simulate::explore::client::MAX_THREADS;
 use crate::simulate::explore::instruction::Instruction;

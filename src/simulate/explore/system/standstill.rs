@@ -3,8 +3,8 @@
 use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
-use super::buffer::Entry;
 use super::{State, System};
+use crate::simulate::buffer::Entry;
 use crate::simulate::explore::Halt;
 use crate::simulate::explore::client::MAX_THREADS;
 use crate::simulate::explore::instruction::answer;

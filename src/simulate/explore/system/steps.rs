@@ -3,12 +3,12 @@
 use smallvec::SmallVec;
 use tsotrace_asm::Fence;
 
-use super::buffer::Entry;
 use super::{Local, MAX_BUFFER, State, Step, System, Turn};
 use crate::base::ThreadId;
 use crate::hardware::harness::{Call, Reply, Seat};
 use crate::model::machine::{Location, Model};
 use crate::model::trace::Action;
+use crate::simulate::buffer::Entry;
 use crate::simulate::explore::Halt;
 use crate::simulate::explore::instruction::{Instruction, Line, Update, answer};
 use crate::simulate::explore::monitor::{Event, Touch};

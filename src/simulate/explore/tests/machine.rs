@@ -8,7 +8,6 @@ use tsotrace_asm::{Fence, Memory};
 use super::{Words, settings};
 use crate::base::ThreadId;
 use crate::model::machine::{Location, Machine, Model};
-use crate::model::trace::Action;
 use crate::simulate::explore::instruction::{Instruction, Update};
 use crate::simulate::explore::outcomes::outcomes_with;
 use crate::simulate::explore::{Settings, Simulated};
@@ -16,12 +15,12 @@ use crate::simulate::explore::{Settings, Simulated};
 type Program = Vec<Vec<Instruction>>;
 type Outcomes = BTreeSet<Vec<Vec<u64>>>;
 
-/// With `loose`, it may hold `movnti` and `sfence`, which the shared machine does not have.
+/// With `loose`, it may hold `movnti`, which the shared machine does not have.
 fn random_program(rng: &mut Rng, loose: bool) -> Program {
     let threads = rng.usize(2..=3);
     let mut instruction = || {
         let (location, value) = (Location(rng.u32(..2)), rng.u64(1..3));
-        match rng.u32(..if loose { 16 } else { 12 }) {
+        match rng.u32(..if loose { 17 } else { 14 }) {
             0..4 => Instruction::Load(location),
             4..9 => Instruction::Store { location, value, nontemporal: false },
             9 => Instruction::Fence(Fence::Mfence),
@@ -29,7 +28,7 @@ fn random_program(rng: &mut Rng, loose: bool) -> Program {
             11 => {
                 Instruction::Locked(location, Update::CompareExchange { expected: value, new: 7 })
             }
-            12 => Instruction::Fence(Fence::Sfence),
+            12 | 13 => Instruction::Fence(Fence::Sfence),
             _ => Instruction::Store { location, value, nontemporal: true },
         }
     };
@@ -84,14 +83,8 @@ fn on_the_machine(program: &Program, model: Model) -> Outcomes {
             let Some(instruction) = code.get(state.1[thread.index()]) else { continue };
             let (mut machine, mut done, mut read) = state.clone();
             let action = instruction.run(|location| machine.load(thread, location));
-            match action {
-                Action::Store { location, value, .. } => machine.store(thread, location, value),
-                Action::Locked { location, new, .. } if machine.may_lock(thread, location) => {
-                    machine.exchange(thread, location, new);
-                }
-                Action::Load { .. } => {}
-                Action::Fence(_) if machine.is_drained(thread) => {}
-                Action::Locked { .. } | Action::Fence(_) => continue,
+            if !machine.run(thread, action) {
+                continue;
             }
             done[thread.index()] += 1;
             read[thread.index()].extend(action.read().map(|(_, value)| value));
@@ -105,7 +98,7 @@ fn on_the_machine(program: &Program, model: Model) -> Outcomes {
 fn outcomes_are_those_of_the_shared_machine() {
     let mut rng = Rng::with_seed(1);
     let mut weaker = [0; 2];
-    for _ in 0..250 {
+    for _ in 0..400 {
         let program = random_program(&mut rng, false);
         let by_model = Model::ALL.map(|model| {
             let expected = on_the_machine(&program, model);

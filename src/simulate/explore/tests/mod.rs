@@ -12,7 +12,8 @@ use super::api::{Closures, Invocation};
 use super::client::{Client, Session};
 use super::problem::Problem;
 use super::search::End;
-use super::{Bound, Budget, NamedWords, Settings, Simulated, Word};
+use super::{Bound, NamedWords, Settings, Simulated, Word};
+use crate::base::{Resources, Steps};
 use crate::hardware::harness::Reply;
 use crate::model::spec::{MethodId, Spec};
 
@@ -44,8 +45,9 @@ fn settings(threads: usize, ops: usize) -> Settings {
     Settings { bound: Bound { threads, ops }, ..Settings::DEFAULT }
 }
 
-fn budget() -> Budget<'static> {
-    Budget::new(10 * Budget::TIME, Budget::MEMORY)
+fn budget() -> &'static dyn Resources {
+    static UNLIMITED: Steps = Steps::new(u64::MAX);
+    &UNLIMITED
 }
 
 /// Whether the problem passes, and in how many states.
