@@ -69,3 +69,15 @@ fn traced_recordings_say_who_is_to_blame() {
         "The hardware kept to TSO",
     ]);
 }
+
+#[test]
+fn a_fence_inside_an_operation_is_drawn_and_ends_an_earlier_wait() {
+    let history = r#"{"tsotrace": 1, "spec": "register"}
+{"thread": 0, "op": "write", "args": [1], "inv": 0, "ret": 10}
+{"thread": 0, "op": "write", "args": [2], "inv": 100, "ret": 400, "fences": [200]}
+{"thread": 1, "op": "read", "result": 0, "inv": 300, "ret": 310}"#;
+    let page = Folder::new().write("history.jsonl", history).report();
+    assert_eq!(page.verdict(), ("violation", 1));
+    assert_eq!(extent(&page, "maybe"), [10, 200]);
+    page.assert_says(&["stores had drained by 200"]);
+}

@@ -48,12 +48,17 @@ pub(super) fn skew(history: &History, condition: Condition) -> Ticks {
 /// and their deadlines say that.
 pub(super) fn events(history: &History, condition: Condition) -> Vec<Event<'_>> {
     let mut events = Vec::with_capacity(history.threads.iter().map(|t| t.ops.len()).sum());
-    for (thread, Thread { ops, .. }) in history.threads.iter().enumerate().rev() {
+    for (thread, Thread { ops, fences, .. }) in history.threads.iter().enumerate().rev() {
         let thread = ThreadId(thread as u32);
-        let mut deadline = Ticks::NEVER;
+        let (mut deadline, mut fences) = (Ticks::NEVER, &fences[..]);
         for (index, op) in ops.iter().enumerate().rev() {
             let access = history.access(op);
             deadline = deadline.min(op.drained);
+            while let [earlier @ .., stamp] = fences
+                && *stamp > op.ret
+            {
+                (deadline, fences) = (deadline.min(*stamp), earlier);
+            }
             if !op.is_fence() {
                 let id = OpId { thread, index: index as u32 };
                 let mut event =

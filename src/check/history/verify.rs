@@ -72,8 +72,15 @@ fn fits_the_stamps(history: &History, actions: &[Action]) -> bool {
 }
 
 fn deadline(history: &History, id: OpId) -> Ticks {
-    let later = &history.threads[id.thread.index()].ops[id.index as usize + 1..];
+    let thread = &history.threads[id.thread.index()];
+    let later = &thread.ops[id.index as usize + 1..];
+    let fences = later.iter().flat_map(|op| thread.fences_in(op)).copied();
     let draining =
         later.iter().filter(|op| history.access(op) == Access::Draining).map(|op| op.ret);
-    later.iter().map(|op| op.drained).chain(draining).fold(history[id].drained, Ticks::min)
+    later
+        .iter()
+        .map(|op| op.drained)
+        .chain(draining)
+        .chain(fences)
+        .fold(history[id].drained, Ticks::min)
 }

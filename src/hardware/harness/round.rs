@@ -94,7 +94,7 @@ impl Round {
                 }
                 ops.push(op);
             }
-            history.threads.push(Thread { label: thread as u64, ops });
+            history.threads.push(Thread::new(thread as u64, ops));
         }
         Ok(history)
     }

@@ -70,7 +70,7 @@ pub(super) fn trace(
         locations.insert(word.as_ptr().addr(), Location(count));
         count += 1;
     });
-    let thread = |(Thread { label, ops }, log): (&Thread, &&Vec<Entry>)| {
+    let thread = |(Thread { label, ops, .. }, log): (&Thread, &&Vec<Entry>)| {
         let mut thread = crate::model::trace::Thread::with_capacity(*label, log.len(), ops.len());
         let mut calls = log.split(|entry| entry.kind == Kind::Call).skip(1);
         for op in ops {

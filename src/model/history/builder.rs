@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{History, MAX_THREADS, ObjectId, Op, Symbols, Thread};
-use crate::base::{Error, Result, bail};
+use crate::base::{Error, Result, Ticks, bail};
 use crate::model::spec::Spec;
 
 pub(super) struct Builder {
@@ -38,12 +38,18 @@ impl Builder {
         object
     }
 
-    pub fn push(&mut self, label: u64, op: Op, line: u64) -> Result<()> {
+    pub fn push(&mut self, label: u64, op: Op, fences: &[Ticks], line: u64) -> Result<()> {
         if op.ret < op.inv {
             bail!("`ret` ({}) is before `inv` ({})", op.ret, op.inv);
         }
         if op.drained < op.inv {
             bail!("`drained` ({}) is before `inv` ({})", op.drained, op.inv);
+        }
+        if !fences.is_sorted() {
+            bail!("`fences` must be in ascending order");
+        }
+        if let Some(stamp) = fences.iter().find(|stamp| !(op.inv..=op.ret).contains(stamp)) {
+            bail!("`fences` has {stamp}, which is not between this operation's `inv` and `ret`");
         }
         let threads = &mut self.history.threads;
         let thread = *self.thread_of_label.entry(label).or_insert(threads.len());
@@ -51,10 +57,10 @@ impl Builder {
             bail!("the history has more threads than the limit of {MAX_THREADS}");
         }
         if thread == threads.len() {
-            threads.push(Thread { label, ops: Vec::new() });
+            threads.push(Thread::new(label, Vec::new()));
             self.lines.push(Vec::new());
         }
-        threads[thread].ops.push(op);
+        threads[thread].push(op, fences.iter().copied());
         self.lines[thread].push(line);
         Ok(())
     }
@@ -66,6 +72,7 @@ impl Builder {
                 let mut both: Vec<_> = thread.ops.drain(..).zip(lines.drain(..)).collect();
                 both.sort_by_key(|(op, _)| op.inv);
                 (thread.ops, *lines) = both.into_iter().unzip();
+                thread.fences.sort_unstable();
             }
             refuse_overlaps(thread, lines)?;
         }

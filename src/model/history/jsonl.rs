@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
+use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value as Json;
 use smallvec::SmallVec;
@@ -37,6 +38,13 @@ struct Fields {
     inv: Json,
     ret: Json,
     drained: Json,
+    #[serde(deserialize_with = "stamps")]
+    fences: Vec<Ticks>,
+}
+
+fn stamps<'de, D: Deserializer<'de>>(json: D) -> Result<Vec<Ticks>, D::Error> {
+    let wrong = |_| D::Error::custom("`fences` must be a list of stamps, such as [12, 15]");
+    Option::deserialize(json).map(Option::unwrap_or_default).map_err(wrong)
 }
 
 fn present<'de, D: Deserializer<'de>>(json: D) -> Result<Option<Json>, D::Error> {
@@ -170,7 +178,7 @@ fn operation(builder: &mut Builder, fields: &Fields, line: u64) -> Result<()> {
         op = op.returned(result, Ticks(ret));
     }
     op.drained = number("drained", &fields.drained)?.map_or(Ticks::NEVER, Ticks);
-    builder.push(required("thread", &fields.thread)?, op, line)
+    builder.push(required("thread", &fields.thread)?, op, &fields.fences, line)
 }
 
 fn number(key: &str, json: &Json) -> Result<Option<u64>> {
@@ -250,6 +258,11 @@ pub(crate) fn write_ops(
         write!(out, r#", "inv": {}"#, op.inv)?;
         if !op.pending {
             write!(out, r#", "ret": {}"#, op.ret)?;
+        }
+        if let [first, rest @ ..] = history.fences(id) {
+            write!(out, r#", "fences": [{first}"#)?;
+            rest.iter().try_for_each(|stamp| write!(out, ", {stamp}"))?;
+            write!(out, "]")?;
         }
         if op.drained != Ticks::NEVER {
             write!(out, r#", "drained": {}"#, op.drained)?;

@@ -8,6 +8,7 @@ pub(crate) mod recording;
 mod source;
 #[cfg(test)]
 mod tests;
+mod thread;
 mod value;
 
 use std::borrow::Cow;
@@ -17,6 +18,7 @@ use std::sync::Arc;
 
 pub(crate) use op::{ObjectId, Op, OpId};
 pub(crate) use source::Source;
+pub(crate) use thread::Thread;
 pub(crate) use value::{Literal, Symbols, Value, Values};
 
 use crate::base::{Result, ThreadId, Ticks, bail};
@@ -37,14 +39,6 @@ pub struct History {
     /// Indexed by [`ObjectId`]. Objects past the end, as a recording's are, get made-up names.
     pub(crate) object_names: Arc<[String]>,
     pub(crate) symbols: Symbols,
-}
-
-/// One thread's operations. Each returns before the next begins, so only the last can be pending.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Thread {
-    /// The thread's number in its file.
-    pub label: u64,
-    pub ops: Vec<Op>,
 }
 
 impl History {
@@ -82,6 +76,11 @@ impl History {
         (0..).map(ThreadId).zip(&self.threads).flat_map(|(thread, Thread { ops, .. })| {
             (0..).zip(ops).map(move |(index, op)| (OpId { thread, index }, op))
         })
+    }
+
+    /// The stamps of the fences inside an operation.
+    pub(crate) fn fences(&self, id: OpId) -> &[Ticks] {
+        self.threads[id.thread.index()].fences_in(&self[id])
     }
 
     #[inline]

@@ -9,10 +9,10 @@ use crate::base::{CpuId, Result, Ticks};
 
 const JSON_LINES: &str = r#"{"tsotrace": 1, "spec": "register", "skew": 3}
 {"thread": 0, "op": "write", "object": "x", "args": [18446744073709551615], "inv": 10, "ret": 20, "drained": 70}
-{"thread": 1, "op": "cas", "object": "y", "args": [0, 2], "result": true, "inv": 30, "ret": 40}
+{"thread": 1, "op": "cas", "object": "y", "args": [0, 2], "result": true, "inv": 30, "ret": 40, "fences": [30, 33, 33, 40]}
 {"thread": 0, "op": "fence", "inv": 50, "ret": 60}
 {"thread": 1, "op": "read", "object": "x", "result": null, "inv": 9007199254740993, "ret": 18446744073709551615}
-{"thread": 0, "op": "write", "object": "y", "args": [5], "inv": 9007199254740994}
+{"thread": 0, "op": "write", "object": "y", "args": [5], "inv": 9007199254740994, "fences": [9007199254740999]}
 "#;
 
 const EDN: &str = r#"[{:process 0, :type :invoke, :f :write, :value 1} ; a comment
@@ -127,7 +127,9 @@ fn independent_keys_become_objects() {
 /// Whatever a reader accepts has to be a history that the checker can rely on.
 fn assert_well_formed(bytes: &[u8]) {
     for history in rounds(bytes).unwrap_or_default() {
-        for Thread { ops, .. } in &history.threads {
+        for thread @ Thread { ops, fences, .. } in &history.threads {
+            let inside: usize = ops.iter().map(|op| thread.fences_in(op).len()).sum();
+            assert!(fences.is_sorted() && inside == fences.len());
             assert!(ops.iter().all(|op| op.inv <= op.ret && op.inv <= op.drained));
             assert!(ops.windows(2).all(|pair| pair[0].ret < pair[1].inv));
         }

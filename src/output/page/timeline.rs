@@ -75,9 +75,10 @@ fn fence_point(history: &History, op: &Op) -> Ticks {
 
 /// The first fence point of the thread with this label, from `store` on.
 fn deadline(whole: &History, label: u64, store: &Op) -> Ticks {
-    let ops = whole.threads.iter().filter(|thread| thread.label == label).flat_map(|it| &it.ops);
-    let later = ops.filter(|op| op.inv >= store.inv);
-    later.map(|op| fence_point(whole, op)).min().unwrap_or(Ticks::NEVER)
+    let own = || whole.threads.iter().filter(|thread| thread.label == label);
+    let later = own().flat_map(|thread| &thread.ops).filter(|op| op.inv >= store.inv);
+    let inside = own().flat_map(|thread| &thread.fences).copied().find(|&at| at > store.ret);
+    later.map(|op| fence_point(whole, op)).chain(inside).min().unwrap_or(Ticks::NEVER)
 }
 
 /// The last invocation on another thread that `store` cannot have drained before: if it had, nothing
@@ -235,6 +236,9 @@ fn bars(witness: &Witness, row: &Row, axis: &Axis) -> Markup {
             i.buffered style=(axis.between(op.ret, until)) title=(text) { (text) }
         }
         i.op.(look(witness, row)) style=(axis.between(op.inv, op.ret)) title={ "Began at " (axis.label(op.inv)) ", " (end) } {}
+        @for &at in witness.history.fences(row.id).iter().take(MOST_ROWS) {
+            i.drained style=(axis.at(at)) title={ "Earlier operations' stores had drained by " (axis.label(at)) } {}
+        }
         @if let Some(at) = fence_point.filter(|&at| axis.shows(at)) {
             i.drained style=(axis.at(at)) title={ "The buffer had drained by " (axis.label(at)) } {}
         }
@@ -260,7 +264,10 @@ fn key(witness: &Witness, rows: &[Row], axis: &Axis) -> Markup {
         (
             "drained",
             "fence point",
-            rows.iter().filter_map(|row| row.fence_point).any(|at| axis.shows(at)),
+            rows.iter().any(|row| {
+                row.fence_point.is_some_and(|at| axis.shows(at))
+                    || !witness.history.fences(row.id).is_empty()
+            }),
         ),
     ];
     let skew = witness.history.skew;

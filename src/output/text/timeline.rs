@@ -53,7 +53,7 @@ pub(super) fn timeline(witness: &Witness) -> String {
     shown.truncate(MOST_ROWS);
     shown.sort_by_key(|&(id, _)| id);
 
-    let axis = Axis::new(shown.iter().map(|(_, op)| *op));
+    let axis = Axis::new(shown.iter().map(|&(id, op)| (op, history.fences(id))));
     let mut rows = vec![[String::new(), String::new(), "time ->".to_owned(), axis.heading()]];
     for (place, &(id, op)) in shown.iter().enumerate() {
         let starts_thread = place == 0 || shown[place - 1].0.thread != id.thread;
@@ -61,13 +61,18 @@ pub(super) fn timeline(witness: &Witness) -> String {
         if op.result.iter().next().is_some() {
             text += &format!(" -> {}", values(history, op.result));
         }
-        let mut stamps = axis.stamps(op);
+        let mut stamps = axis.stamps(op, history.fences(id));
         if id == witness.culprit {
             stamps +=
                 if witness.tso_run.is_some() { "  <- missed a store" } else { "  <- impossible" };
         }
         let thread = if starts_thread { thread_name(history, id) } else { String::new() };
-        rows.push([thread, text, axis.bar(op, flushed_after(witness, id)), stamps]);
+        rows.push([
+            thread,
+            text,
+            axis.bar(op, history.fences(id), flushed_after(witness, id)),
+            stamps,
+        ]);
     }
     let width =
         |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
@@ -102,9 +107,12 @@ struct Axis {
 }
 
 impl Axis {
-    fn new<'a>(ops: impl Iterator<Item = &'a Op>) -> Self {
-        let mut stamps: Vec<_> =
-            ops.flat_map(|op| [op.inv, if op.pending { op.inv } else { op.ret }]).collect();
+    fn new<'a>(ops: impl Iterator<Item = (&'a Op, &'a [Ticks])>) -> Self {
+        let mut stamps = Vec::new();
+        for (op, fences) in ops {
+            stamps.extend([op.inv, if op.pending { op.inv } else { op.ret }]);
+            stamps.extend(fences.first());
+        }
         stamps.sort_unstable();
         stamps.dedup();
         let origin =
@@ -120,8 +128,8 @@ impl Axis {
         self.step * self.stamps.partition_point(|&other| other < stamp)
     }
 
-    /// `[===]` while the operation runs, then `...*` until its entry leaves the store buffer.
-    fn bar(&self, op: &Op, flushed_after: Option<Ticks>) -> String {
+    /// `[===]` while the operation runs, with `F` at its first fence, then `...*` until its entry leaves the store buffer.
+    fn bar(&self, op: &Op, fences: &[Ticks], flushed_after: Option<Ticks>) -> String {
         let (start, end) = (self.column(op.inv), self.column(op.ret));
         let mut bar = " ".repeat(start);
         bar += &match end - start {
@@ -129,6 +137,9 @@ impl Axis {
             0 => "|".to_owned(),
             length => format!("[{}]", "=".repeat(length - 1)),
         };
+        if let Some(at) = fences.first().map(|&stamp| self.column(stamp)) {
+            bar.replace_range(at..=at, "F");
+        }
         if let Some(after) = flushed_after.filter(|&after| after > op.ret) {
             bar += &format!(
                 "{}*",
@@ -138,10 +149,13 @@ impl Axis {
         bar
     }
 
-    fn stamps(&self, op: &Op) -> String {
+    fn stamps(&self, op: &Op, fences: &[Ticks]) -> String {
         let mut text = format!("{}..", op.inv - self.origin);
         if !op.pending {
             text += &(op.ret - self.origin).to_string();
+        }
+        if let Some(&stamp) = fences.first() {
+            text += &format!(", fence at {}", stamp - self.origin);
         }
         if op.drained != Ticks::NEVER {
             text += &format!(", drained by {}", op.drained - self.origin);

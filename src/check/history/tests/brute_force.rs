@@ -41,7 +41,13 @@ impl Brute<'_> {
             Access::Draining if other != id => op.drained.min(op.ret),
             _ => op.drained,
         };
-        rest.map(bound).min().unwrap_or(Ticks::NEVER)
+        let fences = self.history.threads[id.thread.index()].fences.iter().copied();
+        let inside_later = fences.filter(|&stamp| {
+            self.history.ops().any(|(other, op)| {
+                other.thread == id.thread && other > id && op.inv <= stamp && stamp <= op.ret
+            })
+        });
+        rest.map(bound).chain(inside_later).min().unwrap_or(Ticks::NEVER)
     }
 
     fn effective_return(&self, id: OpId) -> Ticks {

@@ -21,6 +21,8 @@ pub(super) struct Shape {
     pub pending: u32,
     /// One in this many operations has `drained`.
     pub drained: u32,
+    /// One in this many operations has `fences`.
+    pub fenced: u32,
     pub skew: u64,
 }
 
@@ -34,6 +36,7 @@ impl Shape {
             disorder: [0, 10, 25, 60][rng.usize(..4)],
             pending: [2, 4, 100][rng.usize(..3)],
             drained: 6,
+            fenced: [2, 6, u32::MAX][rng.usize(..3)],
             skew: [0, 0, 1, 5][rng.usize(..4)],
         }
     }
@@ -55,14 +58,15 @@ impl Shape {
 pub(super) fn generate(spec: &'static Spec, shape: Shape, rng: &mut Rng) -> History {
     let mut history = History::new(spec, Ticks(shape.skew));
     history.threads =
-        (0..shape.threads as u64).map(|label| Thread { label, ops: Vec::new() }).collect();
+        (0..shape.threads as u64).map(|label| Thread::new(label, Vec::new())).collect();
     let mut order = Vec::new();
     for number in 1..=shape.ops as u64 {
         let thread = rng.usize(..shape.threads);
         let op = random_op(&history, thread, number, shape, rng);
-        let ops = &mut history.threads[thread].ops;
-        order.push((rng.u64(op.inv.0..=op.ret.0 + shape.disorder), thread, ops.len()));
-        ops.push(op);
+        let place = history.threads[thread].ops.len();
+        order.push((rng.u64(op.inv.0..=op.ret.0 + shape.disorder), thread, place));
+        let fences = if rng.u32(..shape.fenced) == 0 { rng.usize(1..=2) } else { 0 };
+        history.threads[thread].push(op, (0..fences).map(|_| Ticks(rng.u64(op.inv.0..=op.ret.0))));
     }
     order.sort_unstable();
     let mut model = spec.model(Context { symbols: &history.symbols, only: None });

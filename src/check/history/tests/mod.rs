@@ -187,3 +187,20 @@ fn the_replayer_accepts_the_runs_that_the_search_finds() {
         )
     });
 }
+
+#[test]
+fn a_fence_inside_an_operation_is_a_deadline_for_earlier_operations_only() {
+    let holds = |first: &str, second: &str, read: u64| {
+        let history = parse(&format!(
+            r#"{{"tsotrace": 1, "spec": "register"}}
+            {{"thread": 0, "op": "write", "args": [1], "inv": 0, "ret": 5 {first}}}
+            {{"thread": 0, "op": "read", "object": "y", "inv": 10 {second}}}
+            {{"thread": 1, "op": "read", "result": 0, "inv": {read}, "ret": 40}}"#
+        ));
+        [Condition::Tso, Condition::TsoLin]
+            .map(|condition| decide(&history, condition, &Unlimited) == Decision::Holds)
+    };
+    assert_eq!(holds(r#", "fences": [5]"#, "", 30), [true; 2]);
+    assert_eq!(holds("", r#", "fences": [20, 35]"#, 20), [true; 2]);
+    assert_eq!(holds("", r#", "fences": [20, 35]"#, 21), [false; 2]);
+}

@@ -45,6 +45,7 @@ fn a_fault_at_the_end_of_a_long_wide_history_is_found_in_linear_work_and_little_
             disorder: 0,
             pending: u32::MAX,
             drained: 6,
+            fenced: 6,
             skew: 1,
         };
         let mut history = generate(&SEQLOCK, shape, &mut Rng::with_seed(3));
@@ -80,6 +81,7 @@ fn long_containers_take_linear_work() {
             disorder: 0,
             pending: 1,
             drained: u32::MAX,
+            fenced: u32::MAX,
             skew: 0,
         };
         let history = generate(spec, shape, &mut Rng::with_seed(5));

@@ -194,3 +194,18 @@ fn staleness_runs_from_a_return_to_the_last_operation_that_missed_it() {
     let lock = "0 acquire - -; 0 release - -; 1 is_locked - true; 1 try_acquire - false; 1 acquire - -; 0 is_locked - true";
     assert_eq!(waits("spinlock", lock, 0), [Ticks(15)]);
 }
+
+#[test]
+fn a_witness_keeps_and_draws_the_fence_inside_an_operation_on_another_object() {
+    let history = parse(
+        r#"{"tsotrace": 1, "spec": "register"}
+        {"thread": 0, "op": "write", "object": "x", "args": [1], "inv": 0, "ret": 5}
+        {"thread": 0, "op": "write", "object": "y", "args": [2], "inv": 10, "ret": 25, "fences": [20]}
+        {"thread": 1, "op": "read", "object": "x", "result": 0, "inv": 30, "ret": 40}"#,
+    );
+    for condition in [Condition::Tso, Condition::TsoLin] {
+        let text =
+            crate::output::text::witness(&Witness::find(&history, condition, &Unlimited).unwrap());
+        assert!(text.contains("[===F===]") && text.contains("10..25, fence at 20"), "{text}");
+    }
+}

@@ -36,13 +36,14 @@ fn narrow<'h>(history: &'h History, failing: &[OpId], oracle: &Oracle<'_>) -> Ex
         return whole();
     }
     let failing: FxHashSet<_> = failing.iter().collect();
-    let kept = history.ops().filter_map(|(id, &op)| match history.access(&op) {
-        _ if failing.contains(&id) => Some(Item { id, op }),
-        Access::Draining if !op.pending => Some(Item {
-            id,
-            op: Op { method: MethodId::FENCE, args: Values::NONE, result: Values::NONE, ..op },
-        }),
-        _ => None,
+    let kept = history.ops().filter_map(|(id, &op)| {
+        if failing.contains(&id) {
+            return Some(Item { id, op });
+        }
+        let drains = history.access(&op) == Access::Draining && !op.pending;
+        let ret = history.fences(id).first().copied().or(drains.then_some(op.ret))?;
+        let fence = Op { method: MethodId::FENCE, args: Values::NONE, ..op };
+        Some(Item { id, op: fence.returned(Values::NONE, ret) })
     });
     Some(Excerpt::new(history, kept)).filter(|excerpt| oracle.fails(excerpt)).unwrap_or_else(whole)
 }

@@ -55,8 +55,8 @@ impl<'h> Excerpt<'h> {
         let mut threads = Vec::new();
         let mut strays = Vec::new();
         let mut culprit = None;
-        for (items, Thread { label, .. }) in of_thread.iter().zip(&self.whole.threads) {
-            let mut ops = Vec::with_capacity(items.len());
+        for (items, whole) in of_thread.iter().zip(&self.whole.threads) {
+            let mut thread = Thread::new(whole.label, Vec::with_capacity(items.len()));
             for (place, item) in items.iter().enumerate() {
                 if item.op.pending && place + 1 < items.len() {
                     strays.push(item.op);
@@ -65,13 +65,13 @@ impl<'h> Excerpt<'h> {
                 if self.is_culprit(item) {
                     culprit = Some(OpId {
                         thread: ThreadId(threads.len() as u32),
-                        index: ops.len() as u32,
+                        index: thread.ops.len() as u32,
                     });
                 }
-                ops.push(item.op);
+                thread.push(item.op, self.whole.fences(item.id).iter().copied());
             }
-            if !ops.is_empty() {
-                threads.push(Thread { label: *label, ops });
+            if !thread.ops.is_empty() {
+                threads.push(thread);
             }
         }
         let taken = |label: &u64| {
@@ -79,7 +79,7 @@ impl<'h> Excerpt<'h> {
         };
         let spare_labels = (0..).filter(|label| !taken(label));
         threads.extend(
-            strays.into_iter().zip(spare_labels).map(|(op, label)| Thread { label, ops: vec![op] }),
+            strays.into_iter().zip(spare_labels).map(|(op, label)| Thread::new(label, vec![op])),
         );
         let mut history = self.whole.with_threads(threads);
         history.initial = self.initial;

@@ -108,7 +108,7 @@ fn assemble(mut entries: Vec<Entry<'_>>, spec: Option<&'static Spec>) -> Result<
         pairing.take(entry, Ticks(stamp)).map_err(|error| error.at_line(entry.line))?;
     }
     for (_, Open { label, op, line }) in pairing.open {
-        pairing.builder.push(label, op, line).map_err(|error| error.at_line(line))?;
+        pairing.builder.push(label, op, &[], line).map_err(|error| error.at_line(line))?;
     }
     pairing.builder.finish()
 }
@@ -164,7 +164,7 @@ impl Pairing {
                 open.op
             }
         };
-        self.builder.push(open.label, op, open.line)
+        self.builder.push(open.label, op, &[], open.line)
     }
 
     fn label(&mut self, process: u64) -> u64 {

@@ -20,7 +20,8 @@ use crate::model::trace::Variable;
 
 /// The line ending and the control character show up damage by a text-mode transfer.
 pub(super) const MAGIC: [u8; 8] = *b"TSOT\r\n\x1a\0";
-const VERSION: u32 = 1;
+/// Version 1 had no stamps of fences inside operations.
+const VERSION: u32 = 2;
 
 /// Whether a file that starts with these bytes is a recording, perhaps a damaged one.
 pub(super) fn resembles(start: &[u8]) -> bool {

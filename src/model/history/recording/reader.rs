@@ -17,6 +17,7 @@ pub(crate) struct Reader<'r> {
     pub origin: Origin,
     pub spec: &'static Spec,
     pub skew: Ticks,
+    version: u32,
     methods: Arc<[Option<MethodId>]>,
     variables: Option<Arc<[Variable]>>,
     /// There once the last round has been read.
@@ -27,6 +28,7 @@ pub(crate) struct Reader<'r> {
 pub(crate) struct StoredRound {
     bytes: EncodedRound,
     offset: u64,
+    version: u32,
     spec: &'static Spec,
     skew: Ticks,
     methods: Arc<[Option<MethodId>]>,
@@ -36,12 +38,14 @@ pub(crate) struct StoredRound {
 impl StoredRound {
     pub fn decode(&self) -> Result<RecordedRound> {
         let history = History::new(self.spec, self.skew);
-        self.bytes.decode(history, &self.methods, self.variables.as_ref()).ok_or_else(|| {
-            let (offset, spec) = (self.offset, self.spec.name);
-            Error::new(format_args!(
-                "the block at byte {offset} is not a round of `{spec}` operations"
-            ))
-        })
+        self.bytes.decode(self.version, history, &self.methods, self.variables.as_ref()).ok_or_else(
+            || {
+                let (offset, spec) = (self.offset, self.spec.name);
+                Error::new(format_args!(
+                    "the block at byte {offset} is not a round of `{spec}` operations"
+                ))
+            },
+        )
     }
 }
 
@@ -54,9 +58,9 @@ impl<'r> Reader<'r> {
             bail!("the recording is corrupted from byte 0 to 8: its signature is wrong");
         }
         let version = blocks.bytes(4)?.iter().rfold(0, |sum, &byte| sum << 8 | u32::from(byte));
-        if version != VERSION {
+        if !(1..=VERSION).contains(&version) {
             bail!(
-                "byte 8 gives format version {version}, and this tsotrace reads {VERSION}: \
+                "byte 8 gives format version {version}, and this tsotrace reads 1 to {VERSION}: \
                  the recording is corrupted, or is newer and needs an upgrade"
             );
         }
@@ -72,7 +76,16 @@ impl<'r> Reader<'r> {
         };
         let methods = origin.methods.iter().map(translate).collect();
         let variables = origin.variables.as_deref().map(Arc::from);
-        Ok(Self { blocks, origin, spec, skew: Ticks(skew), methods, variables, ending: None })
+        Ok(Self {
+            blocks,
+            origin,
+            spec,
+            skew: Ticks(skew),
+            version,
+            methods,
+            variables,
+            ending: None,
+        })
     }
 
     /// The next round, or `None` after the last.
@@ -85,7 +98,15 @@ impl<'r> Reader<'r> {
             (Kind::Round, bytes) => {
                 let (spec, skew, methods) = (self.spec, self.skew, self.methods.clone());
                 let (bytes, variables) = (EncodedRound(bytes), self.variables.clone());
-                Ok(Some(StoredRound { bytes, offset, spec, skew, methods, variables }))
+                Ok(Some(StoredRound {
+                    bytes,
+                    offset,
+                    version: self.version,
+                    spec,
+                    skew,
+                    methods,
+                    variables,
+                }))
             }
             (Kind::Ending, bytes) => {
                 self.ending = Some(json(&bytes).ok_or_else(|| malformed(offset))?);

@@ -11,7 +11,8 @@ use crate::model::trace::{Trace, Variable};
 
 const PENDING: u64 = 1;
 const DRAINED: u64 = 2;
-const FLAG_BITS: u32 = 2;
+const FENCES: u64 = 4;
+const FLAG_BITS: u32 = 3;
 
 /// The codes of values. A word below 2^62 is written as itself plus `SMALL`.
 const NULL: u64 = 0;
@@ -43,13 +44,16 @@ impl EncodedRound {
     pub fn new(RecordedRound { history, trace }: &RecordedRound) -> Self {
         let mut bytes = Vec::with_capacity(history.threads.iter().map(|t| 12 * t.ops.len()).sum());
         put(&mut bytes, history.threads.len() as u64);
-        for Thread { ops, .. } in &history.threads {
+        for thread @ Thread { ops, .. } in &history.threads {
             put(&mut bytes, ops.len() as u64);
             let mut clock = Ticks::ZERO;
             for op in ops {
                 let method = if op.is_fence() { 0 } else { u64::from(op.method.0) + 1 };
                 let drained = op.drained != Ticks::NEVER;
-                let flags = (u64::from(op.pending) * PENDING) | (u64::from(drained) * DRAINED);
+                let fences = thread.fences_in(op);
+                let flags = (u64::from(op.pending) * PENDING)
+                    | (u64::from(drained) * DRAINED)
+                    | (u64::from(!fences.is_empty()) * FENCES);
                 put(&mut bytes, method << FLAG_BITS | flags);
                 put(&mut bytes, op.object.0.into());
                 put(&mut bytes, (op.inv - clock).0);
@@ -60,6 +64,10 @@ impl EncodedRound {
                 }
                 if drained {
                     put(&mut bytes, (op.drained - op.inv).0);
+                }
+                if !fences.is_empty() {
+                    put(&mut bytes, fences.len() as u64);
+                    fences.iter().for_each(|&stamp| put(&mut bytes, (stamp - op.inv).0));
                 }
                 clock = op.ret;
             }
@@ -74,6 +82,7 @@ impl EncodedRound {
     /// `methods` translates the recording's method numbers.
     pub(super) fn decode(
         &self,
+        version: u32,
         mut history: History,
         methods: &[Option<MethodId>],
         variables: Option<&Arc<[Variable]>>,
@@ -83,12 +92,11 @@ impl EncodedRound {
         for label in 0..threads {
             // An operation takes at least three bytes, which bounds the allocation.
             let count = take(bytes).filter(|&count| count <= bytes.len() as u64 / 3)?;
-            let mut ops: Vec<Op> = Vec::with_capacity(count as usize);
+            let mut thread = Thread::new(label, Vec::with_capacity(count as usize));
             for _ in 0..count {
-                let op = take_op(bytes, &history, methods, ops.last())?;
-                ops.push(op);
+                take_op(bytes, version, &history, methods, &mut thread)?;
             }
-            history.threads.push(Thread { label, ops });
+            history.threads.push(thread);
         }
         let trace =
             if bytes.is_empty() { None } else { Some(take_trace(bytes, &history, variables?)?) };
@@ -112,12 +120,14 @@ fn put_values(bytes: &mut Vec<u8>, history: &History, values: Values) {
 
 fn take_op(
     bytes: &mut &[u8],
+    version: u32,
     history: &History,
     methods: &[Option<MethodId>],
-    previous: Option<&Op>,
-) -> Option<Op> {
-    let tag = take(bytes)?;
-    let id = match (tag >> FLAG_BITS).checked_sub(1) {
+    thread: &mut Thread,
+) -> Option<()> {
+    let (tag, previous) = (take(bytes)?, thread.ops.last());
+    let flag_bits = if version == 1 { 2 } else { FLAG_BITS };
+    let id = match (tag >> flag_bits).checked_sub(1) {
         None => MethodId::FENCE,
         Some(number) => (*methods.get(number as usize)?)?,
     };
@@ -136,7 +146,15 @@ fn take_op(
     if tag & DRAINED != 0 {
         op.drained = after(inv, bytes)?;
     }
-    Some(op)
+    if version > 1 && tag & FENCES != 0 {
+        for _ in 0..take(bytes)? {
+            let fits = |stamp: &Ticks| *stamp <= op.ret && thread.fences.last() <= Some(stamp);
+            let stamp = after(inv, bytes).filter(fits)?;
+            thread.fences.push(stamp);
+        }
+    }
+    thread.ops.push(op);
+    Some(())
 }
 
 #[inline(always)]

@@ -71,7 +71,7 @@ pub(super) fn accepts(monitor: &mut dyn Monitor, history: &[Event]) -> bool {
 /// The events as a recording would have them, with each call drained when its marker is flushed.
 fn recorded(events: &[Event]) -> History {
     let spec = Sequential::new(&REGISTER, &[]);
-    let mut threads: Vec<_> = (0..3).map(|label| Thread { label, ops: Vec::new() }).collect();
+    let mut threads: Vec<_> = (0..3).map(|label| Thread::new(label, Vec::new())).collect();
     for (now, &event) in (1..).map(Ticks).zip(events) {
         match event {
             Event::Call(thread, call) => {
