@@ -1,7 +1,7 @@
 //! Writes files whole: a reader finds the earlier file or the new one, and never a part.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use super::{Error, Result};
@@ -24,6 +24,21 @@ pub(crate) fn cannot_write(path: &Path, error: &io::Error) -> Error {
     Error::new(format_args!("cannot write: {error}")).in_file(path.display())
 }
 
+fn prefix(process: u32) -> String {
+    format!(".tsotrace-{process}-")
+}
+
+/// Removes the drafts that a process left beside `path` when it was killed.
+pub(crate) fn remove_drafts(path: &Path, process: u32) {
+    let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path));
+    let files = target.and_then(|target| fs::read_dir(target.with_file_name("")));
+    for file in files.into_iter().flatten().flatten() {
+        if file.file_name().to_string_lossy().starts_with(&prefix(process)) {
+            let _ = fs::remove_file(file.path());
+        }
+    }
+}
+
 /// A file that is written under another name, and takes its own in [`finish`](Self::finish).
 /// Dropping it before that removes it.
 pub(crate) struct Draft {
@@ -38,7 +53,8 @@ impl Draft {
         let rename = (!fs::metadata(path).is_ok_and(|it| !it.is_file())).then(|| {
             // A link stays a link, and what it leads to is replaced.
             let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-            (target.with_file_name(format!(".tsotrace-{:08x}.partial", fastrand::u32(..))), target)
+            let name = format!("{}{:08x}.partial", prefix(std::process::id()), fastrand::u32(..));
+            (target.with_file_name(name), target)
         });
         let file = File::create(rename.as_ref().map_or(path, |(draft, _)| draft))
             .map_err(|error| cannot_write(path, &error))?;
@@ -66,6 +82,12 @@ impl Write for Draft {
     }
 }
 
+impl Seek for Draft {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.out.seek(to)
+    }
+}
+
 impl Drop for Draft {
     fn drop(&mut self) {
         if let Some((draft, _)) = &self.rename {
@@ -86,6 +108,8 @@ mod tests {
         let mut draft = Draft::create(&path).unwrap();
         draft.write_all(b"second").and_then(|()| draft.flush()).unwrap();
         drop(draft);
+        std::mem::forget(Draft::create(&path).unwrap());
+        remove_drafts(&path, std::process::id());
         assert_eq!(fs::read_to_string(&path).unwrap(), "first");
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
     }

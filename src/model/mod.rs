@@ -4,6 +4,7 @@
 pub(crate) mod history;
 #[cfg(feature = "cli")]
 pub(crate) mod litmus;
+pub(crate) mod host;
 pub(crate) mod machine;
 pub(crate) mod spec;
 pub(crate) mod trace;

@@ -20,9 +20,9 @@ mod zones;
 use std::sync::OnceLock;
 
 pub use condition::Condition;
-pub(crate) use search::Action;
-pub(crate) use staleness::staleness;
-pub(crate) use witness::Witness;
+use search::Action;
+pub(crate) use staleness::{staleness, staleness_buckets};
+pub(crate) use witness::{Role, TimelineRow, Witness};
 
 use crate::base::{Resources, Shortage, Ticks, Verdict};
 use crate::model::history::{History, OpId};

@@ -3,6 +3,7 @@
 //! A store was invisible when another thread began an operation that missed it. The time from the
 //! store's return to the last such beginning, less the skew, is a lower bound on its wait.
 
+use hdrhistogram::Histogram;
 use rustc_hash::FxHashMap;
 
 use crate::base::Ticks;
@@ -23,6 +24,20 @@ pub(crate) fn staleness(history: &History) -> Vec<Ticks> {
     };
     let waits = missed.into_iter().map(|(store, missed_at)| missed_at - (store.ret + history.skew));
     waits.filter(|&wait| wait > Ticks::ZERO).collect()
+}
+
+/// The highest value and the count of each power-of-two bucket that has stores in it.
+pub(crate) fn staleness_buckets(ticks: &Histogram<u64>) -> Vec<(u64, u64)> {
+    const FIRST_BUCKET: u64 = 63;
+    let mut buckets: Vec<(u64, u64)> = Vec::new();
+    for value in ticks.iter_recorded() {
+        let highest = u64::MAX >> value.value_iterated_to().max(FIRST_BUCKET).leading_zeros();
+        match buckets.last_mut() {
+            Some((last, count)) if *last == highest => *count += value.count_at_value(),
+            _ => buckets.push((highest, value.count_at_value())),
+        }
+    }
+    buckets
 }
 
 /// A read of a value that was written only once missed its writer's later writes, and a read of

@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use super::run::{Run, Step};
+use super::schedule::{Schedule, Step};
 use crate::base::{ThreadId, Ticks};
 use crate::model::machine::Model;
 use crate::model::trace::{Action, Trace};
@@ -73,7 +73,7 @@ impl Buffer {
     }
 }
 
-impl Run {
+impl Schedule {
     /// The full history of Burckhardt et al., with `flush(call)` and `flush(ret)`.
     pub fn burckhardt_history(&self, trace: &Trace) -> Vec<HistoryEvent> {
         let event = |moment| match moment {

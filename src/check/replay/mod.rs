@@ -8,7 +8,7 @@ pub(crate) mod axe;
 mod axioms;
 mod cycle;
 mod histories;
-mod run;
+mod schedule;
 mod search;
 pub(crate) mod table;
 #[cfg(test)]
@@ -17,7 +17,7 @@ mod witness;
 
 pub(crate) use cycle::Refutation;
 pub(crate) use histories::{Call, HistoryEvent};
-pub(crate) use run::Run;
+pub(crate) use schedule::Schedule;
 use search::Found;
 
 use crate::base::{Resources, Shortage};
@@ -27,7 +27,7 @@ use crate::model::trace::Trace;
 /// Whether a model allows a trace.
 #[derive(Clone, Debug)]
 pub(crate) enum Replay {
-    Legal(Run),
+    Legal(Schedule),
     Illegal(Refutation),
 }
 
@@ -39,8 +39,8 @@ pub(crate) fn replay(
     budget: &dyn Resources,
 ) -> Result<Replay, Shortage> {
     match search::search(trace, model, budget)? {
-        Found::Run(steps) => {
-            let run = Run { model, steps };
+        Found::Schedule(steps) => {
+            let run = Schedule { model, steps };
             assert!(run.explains(trace, budget)?, "the machine refuses the run that was found");
             Ok(Replay::Legal(run))
         }

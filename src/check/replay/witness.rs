@@ -1,14 +1,14 @@
 //! The part of a run that matters, as a table.
 
 use super::histories::{Call, HistoryEvent, Moment};
-use super::run::Run;
+use super::schedule::Schedule;
 use super::table::{Row, Table};
 use crate::model::trace::{AccessId, Trace};
 
 /// The most rows in a table. A longer one loses its middle.
 const MAX_ROWS: usize = 60;
 
-impl Run {
+impl Schedule {
     /// The steps of the `wanted` accesses, with the calls and returns of their operations.
     /// `describe` words those.
     pub fn table(

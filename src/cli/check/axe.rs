@@ -8,11 +8,12 @@ use serde::Serialize;
 
 use crate::base::text::{grouped, printable};
 use crate::base::{Budget, Error, Result, Shortage, Verdict};
-use crate::check::replay::axe::{self, Entry, Reader};
-use crate::check::replay::{Refutation, Replay, Run, replay};
+use crate::check::replay::axe;
+use crate::check::replay::{Refutation, Replay, Schedule, replay};
 use crate::cli::{Status, findings, output};
 use crate::model::machine::Model;
 use crate::model::trace::Trace;
+use crate::model::trace::axe::{NamedTrace, Reader};
 
 /// Only this many of a file's traces are explained. `--save` keeps a witness for every one.
 const MOST_EXPLAINED: usize = 3;
@@ -68,12 +69,12 @@ pub(super) fn check(file: &Path, mut reader: Reader<'_>, questions: &Questions) 
 impl Checked {
     fn answer(
         &mut self,
-        Entry { line, name, trace }: Entry,
+        NamedTrace { line, name, trace }: NamedTrace,
         questions: &Questions,
         explain: bool,
     ) -> Answer {
         // The weakest model that fails says most, and so does the strongest one that holds.
-        let (mut weakest_failed, mut strongest_held) = (None::<Refutation>, None::<Run>);
+        let (mut weakest_failed, mut strongest_held) = (None::<Refutation>, None::<Schedule>);
         let mut verdicts = Vec::new();
         for &model in &questions.models {
             let verdict =
@@ -148,7 +149,7 @@ impl Checked {
 }
 
 /// The cycle, and then the steps by which a weaker model gets round it.
-fn explanation(trace: &Trace, refutation: &Refutation, legal: Option<Run>) -> String {
+fn explanation(trace: &Trace, refutation: &Refutation, legal: Option<Schedule>) -> String {
     let cycle = refutation.explain(trace);
     let Some(run) = legal else { return cycle };
     let culprits = refutation.culprits(trace);

@@ -14,7 +14,6 @@ use crate::cli::findings::{self, StalenessJson};
 use crate::cli::{Status, output};
 use crate::jobs::judge::FileReport;
 use crate::model::history::recording::Origin;
-use crate::output::text::{self};
 
 pub(super) struct Checked {
     file: String,
@@ -134,7 +133,7 @@ struct Json<'a> {
 impl<'a> Json<'a> {
     fn new(Checked { file, report, witnesses, saved }: &'a Checked) -> Self {
         let FileReport { spec, skew, tally, origin, ending, .. } = report;
-        let explained = witnesses.first().map(text::explanation);
+        let explained = witnesses.first().map(Witness::explanation);
         Self {
             file,
             verdicts: tally

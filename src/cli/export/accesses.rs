@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use crate::base::{Budget, Result, bail};
-use crate::check::replay::{HistoryEvent, Replay, Run, axe, replay};
+use crate::check::replay::{HistoryEvent, Replay, Schedule, axe, replay};
 use crate::cli::findings::replays::describe;
 use crate::cli::output;
 use crate::model::history::Source;
@@ -44,7 +44,7 @@ pub(super) fn axe(out: &mut impl Write, source: Source<'_>) -> Result<io::Result
 pub(super) fn histories(
     out: &mut impl Write,
     source: Source<'_>,
-    history: fn(&Run, &Trace) -> Vec<HistoryEvent>,
+    history: fn(&Schedule, &Trace) -> Vec<HistoryEvent>,
 ) -> Result<io::Result<()>> {
     let Source::Recording(mut reader) = source else {
         bail!("this format needs calls with their accesses; record them with `run --accesses`");
@@ -84,7 +84,7 @@ fn each_round(
 }
 
 /// `None` if the model forbids the trace.
-fn run(title: &str, trace: &Trace, model: Model) -> Result<Option<Run>> {
+fn run(title: &str, trace: &Trace, model: Model) -> Result<Option<Schedule>> {
     match replay(trace, model, &Budget::DEFAULT.start()) {
         Ok(Replay::Legal(run)) => Ok(Some(run)),
         Ok(Replay::Illegal(_)) => Ok(None),

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use super::{Status, output};
 use crate::base::text::printable;
 use crate::base::{Result, bail, input};
-use crate::check::replay::Run;
+use crate::check::replay::Schedule;
 use crate::model::history::recording::Reader;
 use crate::model::history::{History, Source, jsonl};
 use crate::model::spec::Spec;
@@ -54,10 +54,10 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         }
         (Format::Axe, source) => accesses::axe(&mut out, source),
         (Format::Burckhardt, source) => {
-            accesses::histories(&mut out, source, Run::burckhardt_history)
+            accesses::histories(&mut out, source, Schedule::burckhardt_history)
         }
         (Format::DerrickSmith, source) => {
-            accesses::histories(&mut out, source, Run::transformed_history)
+            accesses::histories(&mut out, source, Schedule::transformed_history)
         }
     };
     let written = export().map_err(|error| error.in_file(args.file.display()))?;

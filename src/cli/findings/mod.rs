@@ -45,7 +45,7 @@ pub(super) fn violations(name: &str, tally: &Tally, witnesses: &[Witness]) -> Ve
                 let steps = steps.map(|steps| {
                     format!("\n\nThe hardware kept to TSO{blame}. Step by step:\n\n{steps}")
                 });
-                format!("{heading}:\n\n{}{}", text::witness(witness), steps.unwrap_or_default())
+                format!("{heading}:\n\n{witness}{}", steps.unwrap_or_default())
             }
             None => format!(
                 "{heading}, but no small witness was found in time; `check --time` allows more."
@@ -61,7 +61,7 @@ pub(super) fn anomaly(name: &str, tally: &Tally) -> Option<String> {
     Some(format!(
         "An anomaly in {} (legal under TSO, but not linearizable):\n\n{}{}",
         printable(name),
-        text::witness(&witness),
+        witness,
         steps.map(|steps| format!("\n\nStep by step:\n\n{steps}")).unwrap_or_default()
     ))
 }
@@ -103,7 +103,7 @@ impl StalenessJson {
             median: ticks.value_at_quantile(0.5),
             p99: ticks.value_at_quantile(0.99),
             max: ticks.max(),
-            histogram: text::staleness_buckets(ticks),
+            histogram: crate::check::history::staleness_buckets(ticks),
         })
     }
 }

@@ -11,7 +11,6 @@ use crate::model::history::recording::RecordedRound;
 use crate::model::history::{History, Values};
 use crate::model::machine::Model;
 use crate::model::trace::AccessId;
-use crate::output::text::{self};
 
 #[derive(Serialize)]
 pub(in crate::cli) struct ReplayJson {
@@ -102,8 +101,8 @@ pub(in crate::cli) fn describe(history: &History, event: HistoryEvent) -> String
     let op = |call: Call| &history.threads[call.thread.index()].ops[call.index];
     event.describe(|call| match (event, op(call)) {
         (HistoryEvent::Ret(_), op) if op.result != Values::NONE => {
-            format!("{} -> {}", text::call(history, op), text::values(history, op.result))
+            format!("{} -> {}", history.call_text(op), history.values_text(op.result))
         }
-        (_, op) => text::call(history, op),
+        (_, op) => history.call_text(op),
     })
 }

@@ -14,7 +14,6 @@ use crate::model::history::recording::RecordedRound;
 use crate::model::history::{History, Op, Source, jsonl};
 use crate::model::machine::Model;
 use crate::output::page::{Counts, Evidence, Finding, Kind, Place, Subject, Timeline, Verdict};
-use crate::output::text;
 
 pub(super) struct Judged {
     pub run: Run,
@@ -61,7 +60,7 @@ pub(super) fn judge(file: &File, conditions: &[Condition]) -> Result<Judged> {
     };
     let findings = findings(&report, &place, &file.name());
     let counts = counts(&report, &findings);
-    let staleness = text::staleness_buckets(&tally.staleness);
+    let staleness = crate::check::history::staleness_buckets(&tally.staleness);
     // A text history's stamps need not be ticks.
     let staleness = if origin.is_some() { staleness } else { Vec::new() };
     let run = Run { key, place, counts, staleness, findings, skew: *skew, source: file.name() };
@@ -165,7 +164,7 @@ pub(super) fn is_cut_from(excerpt: &History, file: &File) -> Result<bool> {
 /// Cutting can leave an operation pending or a bare fence, and keeps the others as they were.
 fn contains(whole: &History, excerpt: &History) -> bool {
     let describe = |history: &History, op: &Op| {
-        let values = [op.args, op.result].map(|values| text::values(history, values));
+        let values = [op.args, op.result].map(|values| history.values_text(values));
         (op.ret, history.spec.method(op.method).name, values)
     };
     let mut begun_at = HashMap::<_, Vec<_>>::new();

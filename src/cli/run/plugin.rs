@@ -11,7 +11,7 @@ use crate::cli::junit::Case;
 use crate::cli::output;
 use crate::hardware::plugin;
 use crate::jobs::judge::{Rig, Tally, TrialReport};
-use crate::model::history::recording::{Ending, partial_path};
+use crate::model::history::recording::Ending;
 
 /// What a child may take beyond its run and its witnesses: loading, the control, measuring skew.
 const SLACK: Duration = Duration::from_secs(5);
@@ -85,7 +85,7 @@ fn obituary(
     elapsed: Duration,
 ) -> Finished {
     if let Some(recording) = args.recording_of(name) {
-        let _ = std::fs::remove_file(partial_path(&recording, death.process));
+        crate::base::files::remove_drafts(&recording, death.process);
     }
     let report = TrialReport {
         tally: Tally::new(&args.conditions.chosen(), None),

@@ -8,13 +8,13 @@ use super::{Args, Finished};
 use crate::base::text::{grouped, wrapped};
 use crate::base::{CpuId, Result, Ticks, Verdict};
 use crate::check::history::Condition;
+use crate::check::history::Witness;
 use crate::cli::findings::replays::{self, ReplayJson};
 use crate::cli::findings::{self, StalenessJson};
 use crate::cli::junit::Case;
 use crate::cli::output;
 use crate::hardware::host::{Host, Topology, cpu_list};
 use crate::jobs::judge::{Rig, Standing, TrialReport};
-use crate::output::text::{self};
 
 /// Prints what is due as soon as a subject has finished, and sums it up.
 pub(super) fn one(args: &Args, finished: &Finished, seed: u64) -> Result<Case> {
@@ -169,7 +169,7 @@ impl<'a> Json<'a> {
             reason: report
                 .reason()
                 .or_else(|| replays::reason(tally))
-                .or_else(|| witnesses.first().map(text::explanation)),
+                .or_else(|| witnesses.first().map(Witness::explanation)),
             spec,
             seed,
             host: Host::this(),

@@ -3,13 +3,8 @@
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
-
 use crate::base::Ticks;
-
-/// Ticks per nanosecond. The counter runs at a fixed rate, so ticks are not core cycles.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct TickRate(pub f64);
+use crate::model::host::TickRate;
 
 impl TickRate {
     /// This host's rate, measured once against the kernel's monotonic clock.
@@ -21,10 +16,6 @@ impl TickRate {
             let (end, end_ticks) = both_clocks();
             Self((end_ticks - start_ticks).0.max(1) as f64 / (end - start).as_nanos() as f64)
         })
-    }
-
-    pub fn nanoseconds(self, ticks: f64) -> f64 {
-        ticks / self.0
     }
 }
 

@@ -3,22 +3,28 @@
 use std::fs;
 use std::sync::OnceLock;
 
-use serde::{Deserialize, Serialize};
 use tsotrace_asm::cpuid;
 
-/// The facts about a host that are saved with its results.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Host {
-    pub name: String,
-    pub kernel: String,
-    /// CPUID's vendor string, such as `GenuineIntel`.
-    pub vendor: String,
-    /// CPUID's brand string.
-    pub processor: String,
-    /// The hypervisor's signature, if the host is a guest.
-    pub hypervisor: Option<String>,
-    /// The time-stamp counter runs at one rate through sleep states and frequency changes.
-    pub invariant_tsc: bool,
+use crate::base::CpuId;
+use crate::model::history::recording::Origin;
+use crate::model::host::{Host, TickRate};
+use crate::model::spec::{Signature, Spec};
+
+impl Origin {
+    /// A recording about to be made on this host.
+    pub fn here(subject: &str, spec: &Spec, seed: u64, cpus: &[CpuId]) -> Self {
+        Self {
+            tsotrace: env!("CARGO_PKG_VERSION").to_owned(),
+            subject: subject.to_owned(),
+            spec: spec.name.to_owned(),
+            methods: spec.methods.iter().map(Signature::of).collect(),
+            seed,
+            cpus: cpus.to_vec(),
+            host: Host::this().clone(),
+            ticks_per_ns: TickRate::of_host(),
+            variables: None,
+        }
+    }
 }
 
 impl Host {

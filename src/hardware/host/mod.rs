@@ -7,9 +7,8 @@ mod identity;
 mod pin;
 mod topology;
 
+pub(crate) use crate::model::host::{Host, TickRate};
 pub(crate) use barrier::{Abandoned, SpinBarrier};
-pub(crate) use clock::TickRate;
 pub(crate) use cpus::{allowed_cpus, choose_cpus, cpu_list, parse_cpu_list};
-pub(crate) use identity::Host;
 pub(crate) use pin::{current_cpu, on_cpus, pin};
 pub(crate) use topology::{Relation, Topology};

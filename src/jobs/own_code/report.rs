@@ -9,7 +9,6 @@ use crate::base::text::{grouped, wrapped};
 use crate::base::{Budget, Error, Result, Verdict};
 use crate::jobs::judge::TrialReport;
 use crate::model::history::jsonl;
-use crate::output::text::{self};
 
 /// The result of a [`Test`](crate::Test). It prints as a summary and, after a violation, the
 /// witness, the seed and the saved files.
@@ -39,7 +38,7 @@ impl Report {
             if let Some(witness) =
                 tally.standings.iter().find_map(|standing| standing.witness(budget))
             {
-                sections.push(text::witness(&witness));
+                sections.push(witness.to_string());
                 let path = files.recording.with_extension("witness.jsonl");
                 saved += &match jsonl::save(&path, &witness.history) {
                     Ok(()) => format!("\nSaved {}", path.display()),

@@ -15,7 +15,6 @@ use crate::hardware::harness::Subject;
 use crate::hardware::host::{Host, TickRate};
 use crate::jobs::judge::{Keep, Rig, Trial, TrialReport};
 use crate::jobs::litmus::{self, Class, Model, Strategy, Test};
-use crate::output::text::{self};
 
 /// The whole round is in the recording, so a witness is not worth holding up a wave for.
 const WITNESS_BUDGET: Budget =
@@ -129,7 +128,9 @@ impl Stretch<'_> {
             anomalies: tally.anomalies,
             // A hang fails no round, but is a violation.
             violations: tally.violations.max(evidence.is_some().into()),
-            staleness: text::staleness_buckets(&tally.staleness).into_iter().collect(),
+            staleness: crate::check::history::staleness_buckets(&tally.staleness)
+                .into_iter()
+                .collect(),
             ..Counts::default()
         };
         Ok(Went::Well { counts, time: report.elapsed, evidence })
@@ -190,7 +191,7 @@ fn faults(TrialReport { tally, ending, .. }: &TrialReport) -> Vec<(String, Strin
         .map(|(trace, refutation)| ("the hardware left TSO".to_owned(), refutation.explain(trace)));
     let failed = tally.standings.iter().filter(|standing| standing.failed.is_some());
     let failed = failed.map(|standing| match standing.witness(WITNESS_BUDGET) {
-        Some(witness) => (signature(&witness), text::witness(&witness)),
+        Some(witness) => (signature(&witness), witness.to_string()),
         None => (
             "TSO cannot explain a round".to_owned(),
             "  No small witness was found in time; `tsotrace check` looks for longer.".to_owned(),

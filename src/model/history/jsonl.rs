@@ -1,8 +1,7 @@
 //! The text format: JSON Lines, with a header and then an operation a line.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
 use serde::de::Error as _;
@@ -13,6 +12,7 @@ use smallvec::SmallVec;
 use super::builder::Builder;
 use super::source::MAX_NESTING;
 use super::{History, Literal, ObjectId, Op, Values};
+use crate::base::files::{Draft, cannot_write};
 use crate::base::input::Lines;
 use crate::base::{Error, Result, Ticks, bail};
 use crate::model::spec::{Access, MethodId, Spec};
@@ -216,12 +216,9 @@ pub(crate) fn write(out: &mut impl Write, history: &History) -> io::Result<()> {
 
 /// Writes a whole history to a file.
 pub(crate) fn save(path: &Path, history: &History) -> Result<()> {
-    let save = || {
-        let mut file = BufWriter::new(File::create(path)?);
-        write(&mut file, history)?;
-        file.flush()
-    };
-    save().map_err(|error| Error::new(format_args!("cannot save: {error}")).in_file(path.display()))
+    let mut file = Draft::create(path)?;
+    write(&mut file, history).map_err(|error| cannot_write(path, &error))?;
+    file.finish()
 }
 
 pub(crate) fn write_header(out: &mut impl Write, history: &History) -> io::Result<()> {

@@ -10,6 +10,7 @@ mod source;
 mod tests;
 mod thread;
 mod value;
+mod wording;
 
 use std::borrow::Cow;
 use std::io::Read;

@@ -6,8 +6,8 @@ use super::recording::{self, Reader};
 use super::{History, jepsen, jsonl};
 use crate::base::input::{self, Lines};
 use crate::base::{Error, Result};
-use crate::check::replay::axe;
 use crate::model::spec::Spec;
+use crate::model::trace::axe;
 
 /// The deepest that brackets may nest in a text format.
 pub(super) const MAX_NESTING: usize = 64;

@@ -8,10 +8,9 @@ use maud::{Markup, Render, html};
 use super::words::{counted, sentence};
 use crate::base::text::grouped;
 use crate::base::{Budget, Ticks, Verdict};
-use crate::check::history::{Condition, Witness, decide};
+use crate::check::history::{Condition, Role, TimelineRow, Witness, decide};
 use crate::model::history::{History, Op, OpId};
 use crate::model::spec::Access;
-use crate::output::text::{self, thread_name};
 
 /// A witness that could not be cut down further is shown only near its culprit.
 const MOST_ROWS: usize = 64;
@@ -23,14 +22,14 @@ const BRIEF: Budget =
 #[derive(Clone, Debug)]
 pub(crate) struct Timeline {
     witness: Witness,
-    rows: Vec<Row>,
+    tracks: Vec<Track>,
+    hidden: usize,
 }
 
-/// One operation, and what is known of its stores.
-#[derive(Clone, Copy, Debug)]
-struct Row {
-    id: OpId,
-    op: Op,
+/// A row, and what is known of its operation's stores.
+#[derive(Clone, Debug)]
+struct Track {
+    row: TimelineRow,
     /// Its stores were provably still in the buffer when another thread read this stamp.
     waited_until: Option<Ticks>,
     /// If it buffers its stores: when they must have reached memory, or [`Ticks::NEVER`].
@@ -43,27 +42,22 @@ impl Timeline {
     /// `whole` is what the witness was cut from, and still has the fences that it did not need.
     pub fn new(witness: Witness, whole: &History) -> Self {
         let history = &witness.history;
-        let mut ids = Vec::from_iter(history.ops().map(|(id, _)| id));
-        ids.sort_by_key(|&id| history[id].inv.0.abs_diff(history[witness.culprit].inv.0));
-        ids.truncate(MOST_ROWS);
-        ids.sort_unstable();
-        let row = |id: OpId| {
-            let op = history[id];
+        let (rows, hidden) = witness.rows(MOST_ROWS, "→");
+        let track = |row @ TimelineRow { id, op, .. }| {
             let buffers = history.access(&op) == Access::Buffered && !op.pending;
-            let deadline =
-                buffers.then(|| deadline(whole, history.threads[id.thread.index()].label, &op));
-            let is_anomaly = witness.tso_run.is_some();
-            Row {
-                id,
-                op,
-                waited_until: (buffers && is_anomaly).then(|| waited_until(history, id)).flatten(),
+            let label = history.threads[id.thread.index()].label;
+            let deadline = buffers.then(|| deadline(whole, label, &op));
+            let waits = buffers && witness.tso_run.is_some();
+            let waited_until = waits.then(|| waited_until(history, id)).flatten();
+            let point = deadline.unwrap_or_else(|| fence_point(history, &op));
+            Track {
+                row,
+                waited_until,
                 deadline,
-                fence_point: deadline
-                    .or(Some(fence_point(history, &op)))
-                    .filter(|&at| at != Ticks::NEVER),
+                fence_point: (point != Ticks::NEVER).then_some(point),
             }
         };
-        Self { rows: ids.into_iter().map(row).collect(), witness }
+        Self { tracks: rows.into_iter().map(track).collect(), hidden, witness }
     }
 }
 
@@ -105,13 +99,16 @@ struct Axis {
 
 impl Axis {
     /// It reaches the fence points too, unless that would crowd the operations into a corner.
-    fn new(rows: &[Row]) -> Self {
-        let stamps = rows.iter().flat_map(|row| [row.op.inv, row.op.ret, row.op.drained]);
+    fn new(tracks: &[Track]) -> Self {
+        let stamps =
+            tracks.iter().flat_map(|Track { row: TimelineRow { op, fences, .. }, .. }| {
+                [op.inv, op.ret, op.drained].into_iter().chain(fences.iter().copied())
+            });
         let stamps = stamps.filter(|&stamp| stamp != Ticks::NEVER);
         let origin = stamps.clone().min().unwrap_or_default();
         let end = stamps.max().unwrap_or_default();
         let near =
-            rows.iter().filter_map(|row| row.fence_point).filter(|&at| at <= end + (end - origin));
+            tracks.iter().filter_map(|it| it.fence_point).filter(|&at| at <= end + (end - origin));
         let length = near.fold(end, Ticks::max) - origin;
         // The margin leaves room for what has no end.
         Self { origin, span: 1.06 * length.0.max(1) as f64 }
@@ -147,77 +144,60 @@ impl Axis {
 
 impl Render for Timeline {
     fn render(&self) -> Markup {
-        figure(&self.witness, &self.rows)
-    }
-}
-
-fn figure(witness: &Witness, rows: &[Row]) -> Markup {
-    let history = &witness.history;
-    let hidden = (history.ops().count() - rows.len()) as u64;
-    let axis = Axis::new(rows);
-    // The terminal's mark for a buffered store means nothing here.
-    let explanation = text::explanation(witness).replace(" (...*)", "");
-    let starts_thread = |at: usize| at == 0 || rows[at - 1].id.thread != rows[at].id.thread;
-    html! {
-        p { (sentence(&explanation)) }
-        figure.timeline data-span=(axis.span) {
-            div.calls {
-                div.axis { "ticks" }
-                @for (at, row) in rows.iter().enumerate() {
-                    @let call = call(history, &row.op);
-                    div.first[starts_thread(at)].(look(witness, row)) title=(call) {
-                        b { @if starts_thread(at) { (thread_name(history, row.id)) } }
-                        (call)
+        let Self { witness, tracks, hidden } = self;
+        let axis = Axis::new(tracks);
+        // The terminal's mark for a buffered store means nothing here.
+        let explanation = witness.explanation().replace(" (...*)", "");
+        html! {
+            p { (sentence(&explanation)) }
+            figure.timeline data-span=(axis.span) {
+                div.calls {
+                    div.axis { "ticks" }
+                    @for Track { row, .. } in tracks {
+                        div.first[row.thread.is_some()].(class(row.role)) title=(row.text) {
+                            b { @if let Some(name) = &row.thread { (name) } }
+                            (row.text)
+                        }
+                    }
+                }
+                div.view tabindex="0" role="group" aria-label="Timeline. Plus and minus zoom." {
+                    div.track {
+                        div.axis { @for mark in axis.marks() { span style=(axis.at(mark)) { (axis.label(mark)) } } }
+                        @for track in tracks { div.first[track.row.thread.is_some()] { (bars(track, &axis)) } }
                     }
                 }
             }
-            div.view tabindex="0" role="group" aria-label="Timeline. Plus and minus zoom." {
-                div.track {
-                    div.axis { @for mark in axis.marks() { span style=(axis.at(mark)) { (axis.label(mark)) } } }
-                    @for (at, row) in rows.iter().enumerate() {
-                        div.first[starts_thread(at)] { (bars(witness, row, &axis)) }
-                    }
+            div.bar {
+                (key(tracks, &axis, witness.history.skew))
+                div.zoom hidden {
+                    button data-zoom="0.5" aria-label="Zoom out" { "−" }
+                    button data-zoom="2" aria-label="Zoom in" title="Or hold Ctrl and scroll" { "+" }
+                    button data-zoom="0" { "Fit" }
+                }
+            }
+            @if *hidden > 0 { p.note { "Not drawn: " (counted(*hidden as u64, "operation")) " further from the culprit." } }
+            @if let Some(run) = &witness.tso_run {
+                details {
+                    summary { "An order on the TSO machine that explains it" }
+                    ol { @for &action in run.iter().take(4 * MOST_ROWS) { li { (witness.action_text(action)) } } }
                 }
             }
         }
-        div.bar {
-            (key(witness, rows, &axis))
-            div.zoom hidden {
-                button data-zoom="0.5" aria-label="Zoom out" { "−" }
-                button data-zoom="2" aria-label="Zoom in" title="Or hold Ctrl and scroll" { "+" }
-                button data-zoom="0" { "Fit" }
-            }
-        }
-        @if hidden > 0 { p.note { "Not drawn: " (counted(hidden, "operation")) " further from the culprit." } }
-        @if let Some(run) = &witness.tso_run {
-            details {
-                summary { "An order on the TSO machine that explains it" }
-                ol { @for &action in run.iter().take(4 * MOST_ROWS) { li { (text::action(history, action)) } } }
-            }
-        }
     }
 }
 
-fn call(history: &History, op: &Op) -> String {
-    let call = text::call(history, op);
-    match op.result.iter().next() {
-        Some(_) => format!("{call} → {}", text::values(history, op.result)),
-        None => call,
+fn class(role: Role) -> &'static str {
+    match role {
+        Role::Impossible => "impossible",
+        Role::Missed => "missed",
+        Role::Pending => "pending",
+        Role::Fence => "fence",
+        Role::Call => "call",
     }
 }
 
-fn look(witness: &Witness, row: &Row) -> &'static str {
-    match (row.id == witness.culprit, &witness.tso_run) {
-        (true, None) => "impossible",
-        (true, Some(_)) => "missed",
-        _ if row.op.pending => "pending",
-        _ if row.op.is_fence() => "fence",
-        _ => "call",
-    }
-}
-
-fn bars(witness: &Witness, row: &Row, axis: &Axis) -> Markup {
-    let Row { op, waited_until, deadline, fence_point, .. } = *row;
+fn bars(track: &Track, axis: &Axis) -> Markup {
+    let TimelineRow { op, role, fences, .. } = &track.row;
     let end = if op.pending {
         "never returned".to_owned()
     } else {
@@ -228,49 +208,41 @@ fn bars(witness: &Witness, row: &Row, axis: &Axis) -> Markup {
         deadline => format!("Its stores had left the buffer by {}", axis.label(deadline)),
     };
     html! {
-        @if let Some(deadline) = deadline.filter(|&deadline| deadline > op.ret) {
+        @if let Some(deadline) = track.deadline.filter(|&deadline| deadline > op.ret) {
             i.maybe style=(axis.between(op.ret, deadline)) title=(maybe(deadline)) {}
         }
-        @if let Some(until) = waited_until {
+        @if let Some(until) = track.waited_until {
             @let text = format!("buffered {}", counted((until - op.ret).0, "tick"));
             i.buffered style=(axis.between(op.ret, until)) title=(text) { (text) }
         }
-        i.op.(look(witness, row)) style=(axis.between(op.inv, op.ret)) title={ "Began at " (axis.label(op.inv)) ", " (end) } {}
-        @for &at in witness.history.fences(row.id).iter().take(MOST_ROWS) {
+        i.op.(class(*role)) style=(axis.between(op.inv, op.ret)) title={ "Began at " (axis.label(op.inv)) ", " (end) } {}
+        @for &at in fences {
             i.drained style=(axis.at(at)) title={ "Earlier operations' stores had drained by " (axis.label(at)) } {}
         }
-        @if let Some(at) = fence_point.filter(|&at| axis.shows(at)) {
+        @if let Some(at) = track.fence_point.filter(|&at| axis.shows(at)) {
             i.drained style=(axis.at(at)) title={ "The buffer had drained by " (axis.label(at)) } {}
         }
     }
 }
 
 /// Explains the marks that this timeline uses.
-fn key(witness: &Witness, rows: &[Row], axis: &Axis) -> Markup {
-    let any_look = |wanted| rows.iter().any(|row| look(witness, row) == wanted);
-    let may_wait = |row: &Row| row.deadline.is_some_and(|deadline| deadline > row.op.ret);
+fn key(tracks: &[Track], axis: &Axis, skew: Ticks) -> Markup {
+    let any = |test: &dyn Fn(&Track) -> bool| tracks.iter().any(test);
+    let has = |role| any(&|track| track.row.role == role);
+    let may_wait = |track: &Track| track.deadline.is_some_and(|at| at > track.row.op.ret);
+    let fenced = |track: &Track| {
+        track.fence_point.is_some_and(|at| axis.shows(at)) || !track.row.fences.is_empty()
+    };
     let marks = [
-        ("op call", "operation", any_look("call")),
-        ("op impossible", "impossible result", any_look("impossible")),
-        ("op missed", "missed a store", any_look("missed")),
-        ("op pending", "not yet returned", any_look("pending")),
-        ("op fence", "fence", any_look("fence")),
-        (
-            "buffered",
-            "provably in the store buffer",
-            rows.iter().any(|row| row.waited_until.is_some()),
-        ),
-        ("maybe", "perhaps still buffered", rows.iter().any(may_wait)),
-        (
-            "drained",
-            "fence point",
-            rows.iter().any(|row| {
-                row.fence_point.is_some_and(|at| axis.shows(at))
-                    || !witness.history.fences(row.id).is_empty()
-            }),
-        ),
+        ("op call", "operation", has(Role::Call)),
+        ("op impossible", "impossible result", has(Role::Impossible)),
+        ("op missed", "missed a store", has(Role::Missed)),
+        ("op pending", "not yet returned", has(Role::Pending)),
+        ("op fence", "fence", has(Role::Fence)),
+        ("buffered", "provably in the store buffer", any(&|track| track.waited_until.is_some())),
+        ("maybe", "perhaps still buffered", any(&may_wait)),
+        ("drained", "fence point", any(&fenced)),
     ];
-    let skew = witness.history.skew;
     html! {
         ul.key.marks {
             @for (class, meaning, _) in marks.into_iter().filter(|&(.., used)| used) { li { i class=(class) {} (meaning) } }

@@ -3,28 +3,14 @@
 use hdrhistogram::Histogram;
 
 use crate::base::text::grouped;
-
-const FIRST_BUCKET: u64 = 63;
-
-/// The highest value and the count of each power-of-two bucket that has stores in it.
-pub(crate) fn staleness_buckets(ticks: &Histogram<u64>) -> Vec<(u64, u64)> {
-    let mut buckets: Vec<(u64, u64)> = Vec::new();
-    for value in ticks.iter_recorded() {
-        let highest = u64::MAX >> value.value_iterated_to().max(FIRST_BUCKET).leading_zeros();
-        match buckets.last_mut() {
-            Some((last, count)) if *last == highest => *count += value.count_at_value(),
-            _ => buckets.push((highest, value.count_at_value())),
-        }
-    }
-    buckets
-}
+use crate::check::history::staleness_buckets;
 
 pub(crate) fn staleness(ticks: &Histogram<u64>) -> String {
     const WIDTH: u64 = 32;
     let buckets = staleness_buckets(ticks);
     let tallest = buckets.iter().map(|&(_, count)| count).max().unwrap_or(1);
     let rows = buckets.iter().map(|&(highest, count)| {
-        let lowest = if highest == FIRST_BUCKET { 1 } else { highest / 2 + 1 };
+        let lowest = if highest < 64 { 1 } else { highest / 2 + 1 };
         let range = format!("{} - {}", grouped(lowest), grouped(highest));
         let bar = "#".repeat((count * WIDTH).div_ceil(tallest) as usize);
         format!("  {range:>17} ticks  {:>9}  {bar}", grouped(count))

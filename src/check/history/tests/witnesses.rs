@@ -8,7 +8,6 @@ use crate::base::Ticks;
 use crate::check::history::{Action, Condition, Witness, staleness, verify};
 use crate::model::history::History;
 use crate::model::spec::{self, Spec};
-use crate::output::text::explanation;
 
 /// Lines of `thread op args result`, each ten ticks after the last. `-` leaves a part out.
 fn sequential(spec: &str, lines: impl IntoIterator<Item = String>) -> History {
@@ -38,7 +37,7 @@ fn witness_of(history: &History, condition: Condition) -> (String, String) {
     let mut ops: Vec<_> = witness.history.ops().map(|(_, op)| op).collect();
     ops.sort_by_key(|op| op.inv);
     let names: Vec<_> = ops.iter().map(|op| history.spec.method(op.method).name).collect();
-    (names.join(" "), explanation(&witness))
+    (names.join(" "), witness.explanation())
 }
 
 #[test]
@@ -136,7 +135,8 @@ fn an_anomaly_names_the_buffered_store_and_the_replayer_refuses_other_orders() {
         sequential("register", lines("0 write [1] -; 1 read - 0; 0 fence - -; 1 read - 1"));
     let witness = Witness::find(&history, Condition::Lin, &Unlimited).unwrap();
     assert!(
-        explanation(&witness)
+        witness
+            .explanation()
             .starts_with("T0's write(1) had returned 5 ticks before T1's read began")
     );
     let run = witness.tso_run.unwrap();
@@ -204,8 +204,7 @@ fn a_witness_keeps_and_draws_the_fence_inside_an_operation_on_another_object() {
         {"thread": 1, "op": "read", "object": "x", "result": 0, "inv": 30, "ret": 40}"#,
     );
     for condition in [Condition::Tso, Condition::TsoLin] {
-        let text =
-            crate::output::text::witness(&Witness::find(&history, condition, &Unlimited).unwrap());
+        let text = Witness::find(&history, condition, &Unlimited).unwrap().to_string();
         assert!(text.contains("[===F===]") && text.contains("10..25, fence at 20"), "{text}");
     }
 }

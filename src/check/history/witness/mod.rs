@@ -7,7 +7,12 @@
 mod alternatives;
 mod culprit;
 mod excerpt;
+mod rows;
 mod shrink;
+mod timeline;
+mod wording;
+
+pub(crate) use rows::{Role, TimelineRow};
 
 use super::parts::Part;
 use super::{Action, Condition, Decision, Resources, decide, search, verify};

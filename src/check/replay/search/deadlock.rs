@@ -1,19 +1,19 @@
 //! Finds a set of moves that wait only for each other.
 
+use super::conflicts::{ConflictId, Conflicts};
 use super::events::{EventId, Events, Move, NONE};
-use super::lessons::{LessonId, Lessons};
 use super::rules::{Obstacle, enforcer};
 use super::state::{Order, State};
 
 /// Moves of which none can be first. No complete run has all of `orders`: whichever of the moves
-/// it made first would break a rule or a lesson.
+/// it made first would break a rule or a conflict.
 #[derive(Debug, Default)]
 pub(super) struct Deadlock {
     /// Sorted, and all true of the run so far.
     pub orders: Vec<Order>,
-    /// The events that the argument mentions, and the lessons that it uses.
+    /// The events that the argument mentions, and the conflicts that it uses.
     pub events: Vec<EventId>,
-    pub lessons: Vec<LessonId>,
+    pub conflicts: Vec<ConflictId>,
 }
 
 /// A blocked move that the walk has reached.
@@ -53,11 +53,11 @@ impl Walk {
     pub fn way_out(
         &mut self,
         state: &State,
-        lessons: &Lessons,
+        conflicts: &Conflicts,
         start: Move,
     ) -> Result<Move, &Deadlock> {
         self.reached.clear();
-        if !self.is_blocked(state, lessons, start, 0) {
+        if !self.is_blocked(state, conflicts, start, 0) {
             return Ok(start);
         }
         let mut at = 0;
@@ -76,7 +76,7 @@ impl Walk {
             let place = self.place[next.index()] as usize;
             if self.reached.get(place) == Some(&next) {
                 visit.earliest = visit.earliest.min(place);
-            } else if self.is_blocked(state, lessons, next, at) {
+            } else if self.is_blocked(state, conflicts, next, at) {
                 at = self.reached.len() - 1;
             } else {
                 return Ok(next);
@@ -85,7 +85,13 @@ impl Walk {
     }
 
     /// Adds `step` to the walk.
-    fn is_blocked(&mut self, state: &State, lessons: &Lessons, step: Move, parent: usize) -> bool {
+    fn is_blocked(
+        &mut self,
+        state: &State,
+        conflicts: &Conflicts,
+        step: Move,
+        parent: usize,
+    ) -> bool {
         let place = self.reached.len();
         self.reached.push(step);
         self.place[step.index()] = place as u32;
@@ -94,16 +100,16 @@ impl Walk {
         }
         let visit = &mut self.visits[place];
         (visit.followed, visit.parent, visit.earliest) = (0, parent, place);
-        visit.obstacle.find(state, lessons, step)
+        visit.obstacle.find(state, conflicts, step)
     }
 
     fn deadlock_from(&mut self, state: &State, first: usize) -> &Deadlock {
         let obstacles = self.visits[first..self.reached.len()].iter().map(|visit| &visit.obstacle);
-        let Deadlock { orders, events, lessons } = &mut self.deadlock;
+        let Deadlock { orders, events, conflicts } = &mut self.deadlock;
         events.clear();
         events.extend(self.reached[first..].iter().map(|step| step.event()));
-        lessons.clear();
-        lessons.extend(obstacles.clone().filter_map(|obstacle| obstacle.lesson));
+        conflicts.clear();
+        conflicts.extend(obstacles.clone().filter_map(|obstacle| obstacle.conflict));
         orders.clear();
         orders.extend(obstacles.flat_map(|obstacle| &obstacle.given));
         orders.sort_unstable();

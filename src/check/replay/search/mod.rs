@@ -3,34 +3,34 @@
 //! The search takes the most urgent move, follows what that move waits for, and makes the first
 //! move on the way that nothing blocks. It commits writes without knowing whether their order is
 //! right. A wrong order shows later as a deadlock, and each wait in a deadlock names the orders
-//! that caused it. Together they are a *lesson*: no run has all of these. The search takes back
-//! the latest of those commits, and the lesson holds that commit back from then on. A lesson with
+//! that caused it. Together they are a *conflict*: no run has all of these. The search takes back
+//! the latest of those commits, and the conflict holds that commit back from then on. A conflict with
 //! no orders in it proves that there is no run.
 //!
 //! ```text
 //! T0: store x := 1                 Flushing x := 1 first is a deadlock: T1's load waits for the
 //! T1: store x := 2; load x = 1     flush of x := 2, which waits for the last reader of x = 1.
-//!                                  Lesson: x := 1 does not commit before x := 2.
+//!                                  Conflict: x := 1 does not commit before x := 2.
 //! ```
 //!
-//! No lesson is learnt twice, so the search ends. The problem is NP-complete, so it may end late,
+//! No conflict is learnt twice, so the search ends. The problem is NP-complete, so it may end late,
 //! but mistakes in real traces are local and the cost stays close to linear.
 
+mod conflicts;
 mod deadlock;
 mod events;
-mod lessons;
 mod restarts;
 mod rules;
 mod state;
 
+use conflicts::Conflicts;
 use deadlock::Walk;
 use events::{EventId, Events, Move, NONE};
-use lessons::Lessons;
 use restarts::Restarts;
 use rules::Obstacle;
 use state::State;
 
-use super::run::Step;
+use super::schedule::Step;
 use crate::base::{Resources, Shortage};
 use crate::model::machine::Model;
 use crate::model::trace::{AccessId, Trace};
@@ -41,7 +41,7 @@ const PATIENCE: u32 = 64;
 
 /// What the search found.
 pub(super) enum Found {
-    Run(Vec<Step>),
+    Schedule(Vec<Step>),
     /// These accesses, in order, are enough to show that there is no run.
     Refutation(Vec<AccessId>),
 }
@@ -63,15 +63,15 @@ pub(super) fn search(
     let mut search = Search::new(&events);
     let mut walk = Walk::new(&events);
     while let Some(blocked) = search.run_until_blocked() {
-        let Search { state, lessons, restarts, .. } = &mut search;
-        budget.spend(lessons.bytes())?;
-        match walk.way_out(state, lessons, blocked) {
+        let Search { state, conflicts, restarts, .. } = &mut search;
+        budget.spend(conflicts.bytes())?;
+        match walk.way_out(state, conflicts, blocked) {
             Ok(step) => state.make(step),
             Err(deadlock) => {
-                let lesson = lessons.learn(deadlock);
+                let conflict = conflicts.learn(deadlock);
                 let commits = deadlock.orders.iter().map(|order| state.position(order.first));
                 let Some(latest) = commits.max() else {
-                    let evidence = lessons.evidence(lesson).into_iter();
+                    let evidence = conflicts.evidence(conflict).into_iter();
                     return Ok(Found::Refutation(evidence.map(|id| events.access(id)).collect()));
                 };
                 let restart = restarts.after_deadlock(state.length());
@@ -80,12 +80,12 @@ pub(super) fn search(
         }
     }
     let step = |step: Move| Step { access: events.access(step.event()), flush: step.is_flush() };
-    Ok(Found::Run(search.state.moves().map(step).collect()))
+    Ok(Found::Schedule(search.state.moves().map(step).collect()))
 }
 
 struct Search<'a> {
     state: State<'a>,
-    lessons: Lessons,
+    conflicts: Conflicts,
     restarts: Restarts,
     /// Each goal waits for the one after it.
     goals: Vec<Move>,
@@ -98,7 +98,7 @@ impl<'a> Search<'a> {
     fn new(events: &'a Events) -> Self {
         Self {
             state: State::new(events),
-            lessons: Lessons::new(events),
+            conflicts: Conflicts::new(events),
             restarts: Restarts::new(events.threads.len()),
             goals: Vec::new(),
             is_goal: vec![false; events.moves()],
@@ -115,7 +115,7 @@ impl<'a> Search<'a> {
                 None => self.most_urgent().inspect(|&goal| self.push(goal))?,
             };
             if !self.state.is_done(goal) {
-                if self.obstacle.find(&self.state, &self.lessons, goal) {
+                if self.obstacle.find(&self.state, &self.conflicts, goal) {
                     match self.restarts.choose(&self.obstacle.waits_for, self.state.length()) {
                         Some(next) if !self.is_goal[next.index()] => self.push(next),
                         _ => {
@@ -167,7 +167,7 @@ impl<'a> Search<'a> {
         for thread in 0..events.threads.len() {
             while let Some(next) = self.state.next(thread).map(Move::issue)
                 && !events.is_commit(next)
-                && !self.obstacle.find(&self.state, &self.lessons, next)
+                && !self.obstacle.find(&self.state, &self.conflicts, next)
             {
                 self.state.make(next);
             }

@@ -1,8 +1,8 @@
 //! Shakes the search loose when it stops getting further.
 //!
-//! Where values repeat, one wrong guess about a read's source can take a huge number of lessons to
+//! Where values repeat, one wrong guess about a read's source can take a huge number of conflicts to
 //! disprove, while a few random guesses would have got past. A restart takes back the latest moves
-//! and guesses at random until the run is longer than ever. The lessons stay, so nothing is lost
+//! and guesses at random until the run is longer than ever. The conflicts stay, so nothing is lost
 //! and the search is still complete. The seed is fixed, so it is also repeatable.
 
 use fastrand::Rng;

@@ -1,7 +1,7 @@
 //! The machine's rules, put as reasons why a move cannot be made yet.
 
+use super::conflicts::{ConflictId, Conflicts};
 use super::events::{Drains, EventId, Events, Move, NONE};
-use super::lessons::{LessonId, Lessons};
 use super::state::{Order, State};
 use crate::model::machine::Model;
 
@@ -12,16 +12,16 @@ pub(super) struct Obstacle {
     /// The likeliest first.
     pub waits_for: Vec<Move>,
     pub given: Vec<Order>,
-    /// Set if the obstacle is a lesson and not a rule.
-    pub lesson: Option<LessonId>,
+    /// Set if the obstacle is a conflict and not a rule.
+    pub conflict: Option<ConflictId>,
 }
 
 impl Obstacle {
     /// Whether anything blocks `step`. If so, `self` describes it.
-    pub fn find(&mut self, state: &State, lessons: &Lessons, step: Move) -> bool {
+    pub fn find(&mut self, state: &State, conflicts: &Conflicts, step: Move) -> bool {
         self.waits_for.clear();
         self.given.clear();
-        self.lesson = None;
+        self.conflict = None;
         let id = step.event();
         let predecessor =
             if step.is_flush() { before_flush(state, id) } else { before_issue(state, id) };
@@ -31,7 +31,7 @@ impl Obstacle {
         }
         self.wrong_value(state, id)
             || state.events.is_commit(step)
-                && (self.strands_reader(state, id) || lessons.forbid(state, step, self))
+                && (self.strands_reader(state, id) || conflicts.forbid(state, step, self))
     }
 
     /// A read that would return something else now waits for a write of its value.

@@ -6,6 +6,7 @@ use super::{parse, read_all};
 use crate::base::Steps;
 use crate::check::replay::{Replay, axe, replay};
 use crate::model::machine::Model;
+use crate::model::trace::axe::is_axe;
 
 fn exported(text: &str) -> String {
     let trace = parse(text);
@@ -51,7 +52,7 @@ fn a_first_line_tells_axe_from_jepsen() {
         "final v0 == 0",
         "check",
     ] {
-        assert!(axe::is_axe(line), "{line}");
+        assert!(is_axe(line), "{line}");
     }
     for line in [
         "#_{}",
@@ -62,7 +63,7 @@ fn a_first_line_tells_axe_from_jepsen() {
         "checking",
         "{}",
     ] {
-        assert!(!axe::is_axe(line), "{line}");
+        assert!(!is_axe(line), "{line}");
     }
 }
 

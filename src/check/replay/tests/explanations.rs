@@ -2,11 +2,11 @@
 
 use super::{parse, stamp};
 use crate::base::Steps;
-use crate::check::replay::{Call, HistoryEvent, Replay, Run, replay};
+use crate::check::replay::{Call, HistoryEvent, Replay, Schedule, replay};
 use crate::model::machine::Model;
 use crate::model::trace::Trace;
 
-fn run(trace: &Trace) -> Run {
+fn run(trace: &Trace) -> Schedule {
     match replay(trace, Model::Tso, &Steps::new(999)).unwrap() {
         Replay::Legal(run) => run,
         other => panic!("{other:?}"),

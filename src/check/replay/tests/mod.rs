@@ -9,19 +9,19 @@ mod verdicts;
 
 use proptest::test_runner::{Config, RngSeed};
 
-use super::{Replay, Trace, axe, replay};
+use super::{Replay, Trace, replay};
 use crate::base::Steps;
 use crate::base::input::Lines;
 use crate::base::{Result, Ticks};
 use crate::model::machine::Model;
-use crate::model::trace::Operation;
+use crate::model::trace::{Operation, axe};
 
 fn config(cases: u32) -> Config {
     let rng_seed = RngSeed::Fixed(1);
     Config { cases, rng_seed, failure_persistence: None, ..Config::default() }
 }
 
-fn read_all(text: &str) -> Result<Vec<axe::Entry>> {
+fn read_all(text: &str) -> Result<Vec<axe::NamedTrace>> {
     let mut reader = axe::Reader::new(Lines::new(text.as_bytes())?);
     std::iter::from_fn(|| reader.next_trace().transpose()).collect()
 }

@@ -7,7 +7,7 @@ use super::simulate::{Shape, set_read, simulate};
 use super::{is_legal, parse, spinlock, stamp};
 use crate::base::Steps;
 use crate::base::Ticks;
-use crate::check::replay::{Replay, Run, replay};
+use crate::check::replay::{Replay, Schedule, replay};
 use crate::model::machine::Model;
 use crate::model::trace::{Action, Trace};
 
@@ -137,7 +137,7 @@ fn out_of_budget_is_unknown() {
 fn the_machine_refuses_a_run_that_was_tampered_with() {
     let trace = parse("0: v0 := 1  0: sync  0: v1 := 1  1: v1 == 1  1: v0 == 1");
     let Ok(Replay::Legal(run)) = replay(&trace, Model::Tso, &Steps::new(99)) else { panic!() };
-    let explains = |steps| Run { steps, ..run }.explains(&trace, &Steps::new(99)).unwrap();
+    let explains = |steps| Schedule { steps, ..run }.explains(&trace, &Steps::new(99)).unwrap();
     assert!(explains(run.steps.clone()));
     for index in 1..run.steps.len() {
         let (mut swapped, mut short) = (run.steps.clone(), run.steps.clone());

@@ -1,7 +1,7 @@
 //! EDN histories: a map for each entry, either bare or inside one list.
 
 use super::edn::{self, Edn};
-use super::{Entry, Phase, assemble};
+use super::{Message, Phase, assemble};
 use crate::base::input::Lines;
 use crate::base::{Result, bail};
 use crate::model::history::History;
@@ -42,7 +42,7 @@ impl Place<'_> {
     }
 }
 
-fn entries<'a>(input: &mut &'a str, place: &mut Place<'_>) -> Result<Vec<Entry<'a>>> {
+fn entries<'a>(input: &mut &'a str, place: &mut Place<'_>) -> Result<Vec<Message<'a>>> {
     edn::blank(input);
     if input.is_empty() {
         bail!("the file holds only comments");
@@ -70,7 +70,7 @@ fn entries<'a>(input: &mut &'a str, place: &mut Place<'_>) -> Result<Vec<Entry<'
 }
 
 /// The entry that a map describes, or `None` if it is the nemesis's.
-fn entry(map: Edn<'_>, line: u64) -> Result<Option<Entry<'_>>> {
+fn entry(map: Edn<'_>, line: u64) -> Result<Option<Message<'_>>> {
     let Edn::Map(mut items) = map else {
         bail!("expected an EDN map such as {{:process 0, :type :invoke, :f :read}}");
     };
@@ -94,5 +94,5 @@ fn entry(map: Edn<'_>, line: u64) -> Result<Option<Entry<'_>>> {
         bail!("`:type` must be :invoke, :ok, :fail or :info");
     };
     let (key, value) = (take("key"), take("value").unwrap_or(Edn::Nil));
-    Ok(Some(Entry { line, process, phase, function, key, value }))
+    Ok(Some(Message { line, process, phase, function, key, value }))
 }

@@ -11,10 +11,10 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use reader::{Reader, StoredRound};
 pub(crate) use round::{EncodedRound, RecordedRound};
-pub(crate) use writer::{Writer, partial_path};
+pub(crate) use writer::Writer;
 
 use crate::base::{CpuId, Result};
-use crate::hardware::host::{Host, TickRate};
+use crate::model::host::{Host, TickRate};
 use crate::model::spec::{Behaviour, Signature, Spec};
 use crate::model::trace::Variable;
 
@@ -57,21 +57,6 @@ impl Origin {
         self.methods.iter().try_fold(Spec::named(&self.spec)?, |spec, method| {
             spec.with_access(&method.name, method.access)
         })
-    }
-
-    /// A recording about to be made on this host.
-    pub fn here(subject: &str, spec: &Spec, seed: u64, cpus: &[CpuId]) -> Self {
-        Self {
-            tsotrace: env!("CARGO_PKG_VERSION").to_owned(),
-            subject: subject.to_owned(),
-            spec: spec.name.to_owned(),
-            methods: spec.methods.iter().map(Signature::of).collect(),
-            seed,
-            cpus: cpus.to_vec(),
-            host: Host::this().clone(),
-            ticks_per_ns: TickRate::of_host(),
-            variables: None,
-        }
     }
 }
 

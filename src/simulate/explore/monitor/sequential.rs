@@ -6,7 +6,6 @@ use crate::base::{ThreadId, Ticks};
 use crate::hardware::harness::{Call, Reply};
 use crate::model::history::{History, ObjectId, Op, Value, Values};
 use crate::model::spec::{Access, Context, Effect, MethodId, Model, Spec, State};
-use crate::output::text;
 use crate::simulate::explore::{Interned, intern};
 
 /// The number of a state of the whole object.
@@ -97,7 +96,7 @@ impl Sequential {
 
     /// As `write(1, 1)`.
     pub fn name(&self, call: Call) -> String {
-        text::call(&self.history, &self.op(call))
+        self.history.call_text(&self.op(call))
     }
 
     /// As `T0's write(1, 1)`.
@@ -106,7 +105,7 @@ impl Sequential {
     }
 
     pub fn show(&self, values: Values) -> String {
-        if values == Values::NONE { "nothing".into() } else { text::values(&self.history, values) }
+        if values == Values::NONE { "nothing".into() } else { self.history.values_text(values) }
     }
 
     pub(super) fn deadlock(&self, callers: impl Iterator<Item = (ThreadId, Call)>) -> String {

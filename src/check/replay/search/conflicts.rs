@@ -7,36 +7,36 @@ use super::events::{EventId, Events, Move, NONE};
 use super::rules::Obstacle;
 use super::state::{Order, State};
 
-pub(super) type LessonId = u32;
+pub(super) type ConflictId = u32;
 
-/// A set of orders that no complete run has all of. The ranges index the pools in [`Lessons`].
-struct Lesson {
+/// A set of orders that no complete run has all of. The ranges index the pools in [`Conflicts`].
+struct Conflict {
     orders: Range<usize>,
     /// Its proof.
     events: Range<usize>,
     premises: Range<usize>,
 }
 
-/// A link in a write's list of the lessons that it could complete.
+/// A link in a write's list of the conflicts that it could complete.
 struct Watch {
-    lesson: LessonId,
+    conflict: ConflictId,
     next: u32,
 }
 
-pub(super) struct Lessons {
-    lessons: Vec<Lesson>,
+pub(super) struct Conflicts {
+    conflicts: Vec<Conflict>,
     orders: Vec<Order>,
     events: Vec<EventId>,
-    premises: Vec<LessonId>,
+    premises: Vec<ConflictId>,
     /// By event: the head of its list in `watches`.
     first_watch: Vec<u32>,
     watches: Vec<Watch>,
 }
 
-impl Lessons {
+impl Conflicts {
     pub fn new(events: &Events) -> Self {
         Self {
-            lessons: Vec::new(),
+            conflicts: Vec::new(),
             orders: Vec::new(),
             events: Vec::new(),
             premises: Vec::new(),
@@ -46,34 +46,34 @@ impl Lessons {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.lessons[..])
+        size_of_val(&self.conflicts[..])
             + size_of_val(&self.orders[..])
             + size_of_val(&self.events[..])
             + size_of_val(&self.premises[..])
             + size_of_val(&self.watches[..])
     }
 
-    pub fn learn(&mut self, deadlock: &Deadlock) -> LessonId {
-        let lesson = self.lessons.len() as LessonId;
-        self.lessons.push(Lesson {
+    pub fn learn(&mut self, deadlock: &Deadlock) -> ConflictId {
+        let conflict = self.conflicts.len() as ConflictId;
+        self.conflicts.push(Conflict {
             orders: append(&mut self.orders, &deadlock.orders),
             events: append(&mut self.events, &deadlock.events),
-            premises: append(&mut self.premises, &deadlock.lessons),
+            premises: append(&mut self.premises, &deadlock.conflicts),
         });
         for orders in deadlock.orders.chunk_by(|a, b| a.first == b.first) {
             let head = &mut self.first_watch[orders[0].first.event() as usize];
             let next = std::mem::replace(head, self.watches.len() as u32);
-            self.watches.push(Watch { lesson, next });
+            self.watches.push(Watch { conflict, next });
         }
-        lesson
+        conflict
     }
 
-    /// Whether making `commit` now would settle the last orders of a lesson. If so, `obstacle`
+    /// Whether making `commit` now would settle the last orders of a conflict. If so, `obstacle`
     /// describes it.
     pub fn forbid(&self, state: &State, commit: Move, obstacle: &mut Obstacle) -> bool {
         let mut link = self.first_watch[commit.event() as usize];
         while let Some(watch) = self.watches.get(link as usize) {
-            let orders = &self.orders[self.lessons[watch.lesson as usize].orders.clone()];
+            let orders = &self.orders[self.conflicts[watch.conflict as usize].orders.clone()];
             let settles = |order: &Order| order.first == commit && !state.is_done(order.then);
             if orders.iter().all(|order| settles(order) || state.holds(*order)) {
                 for order in orders {
@@ -83,7 +83,7 @@ impl Lessons {
                         obstacle.given.push(*order);
                     }
                 }
-                obstacle.lesson = Some(watch.lesson);
+                obstacle.conflict = Some(watch.conflict);
                 return true;
             }
             link = watch.next;
@@ -91,16 +91,16 @@ impl Lessons {
         false
     }
 
-    /// Every event that the proof of a lesson mentions, in order.
-    pub fn evidence(&self, lesson: LessonId) -> Vec<EventId> {
-        let mut needed = vec![false; self.lessons.len()];
-        needed[lesson as usize] = true;
+    /// Every event that the proof of a conflict mentions, in order.
+    pub fn evidence(&self, conflict: ConflictId) -> Vec<EventId> {
+        let mut needed = vec![false; self.conflicts.len()];
+        needed[conflict as usize] = true;
         let mut events = Vec::new();
-        // A lesson rests only on earlier ones.
-        for (id, lesson) in self.lessons.iter().enumerate().rev() {
+        // A conflict rests only on earlier ones.
+        for (id, conflict) in self.conflicts.iter().enumerate().rev() {
             if needed[id] {
-                events.extend_from_slice(&self.events[lesson.events.clone()]);
-                for &premise in &self.premises[lesson.premises.clone()] {
+                events.extend_from_slice(&self.events[conflict.events.clone()]);
+                for &premise in &self.premises[conflict.premises.clone()] {
                     needed[premise as usize] = true;
                 }
             }

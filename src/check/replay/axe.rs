@@ -10,7 +10,7 @@ use std::io::{self, Write};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::base::text::printable;
-use crate::check::replay::run::Run;
+use crate::check::replay::schedule::Schedule;
 use crate::model::machine::{Location, Machine};
 use crate::model::trace::{AccessId, Action, Trace};
 
@@ -23,7 +23,7 @@ pub(crate) fn write(
     out: &mut impl Write,
     title: &str,
     trace: &Trace,
-    run: Option<&Run>,
+    run: Option<&Schedule>,
 ) -> io::Result<()> {
     let values = Values::new(trace, run);
     writeln!(out, "# {}", printable(title))?;
@@ -70,7 +70,7 @@ struct Values {
 }
 
 impl Values {
-    fn new(trace: &Trace, run: Option<&Run>) -> Self {
+    fn new(trace: &Trace, run: Option<&Schedule>) -> Self {
         let renamed = locations_to_rename(trace);
         let mut counts = vec![0; trace.variables.len()];
         let mut written = FxHashMap::default();
@@ -107,7 +107,7 @@ fn locations_to_rename(trace: &Trace) -> Vec<bool> {
 /// Takes the run again with the new values.
 fn read_in_run(
     trace: &Trace,
-    run: &Run,
+    run: &Schedule,
     written: &FxHashMap<AccessId, u64>,
 ) -> FxHashMap<AccessId, u64> {
     let memory = vec![0; trace.variables.len()];

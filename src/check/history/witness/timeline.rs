@@ -1,78 +1,22 @@
 //! A small history as a picture: a row for each operation, grouped by thread, with time running
 //! to the right. Only the order of the stamps is to scale.
 
+use super::rows::{Role, TimelineRow};
+use super::{Action, Witness};
 use crate::base::Ticks;
-use crate::base::text::printable;
-use crate::check::history::{Action, Witness};
-use crate::model::history::{History, Op, OpId, Values};
+use crate::model::history::OpId;
 
 /// A witness that could not be cut down further is shown only near its culprit.
 const MOST_ROWS: usize = 24;
 const MOST_COLUMNS: usize = 48;
 
-pub(crate) fn thread_name(history: &History, id: OpId) -> String {
-    format!("T{}", history.threads[id.thread.index()].label)
-}
-
-/// `7` or `(7, 8)`.
-pub(crate) fn values(history: &History, values: Values) -> String {
-    match &literals(history, values)[..] {
-        [only] => only.clone(),
-        several => format!("({})", several.join(", ")),
-    }
-}
-
-fn literals(history: &History, values: Values) -> Vec<String> {
-    /// Long strings differ at the end, since they grow by appending.
-    const LONGEST: usize = 36;
-    let shorten = |text: String| match text.char_indices().rev().nth(LONGEST) {
-        Some((start, _)) => format!("\"...{}", printable(&text[start..])),
-        None => printable(&text).into_owned(),
-    };
-    values.iter().map(|value| shorten(history.symbols.unpack(value).to_string())).collect()
-}
-
-/// `x.write(7, 8)`, with the object only if there are several.
-pub(crate) fn call(history: &History, op: &Op) -> String {
-    let mut text = history.spec.method(op.method).name.to_owned();
-    let object = history.object_name(op.object);
-    if history.has_several_objects() && !op.is_fence() && !object.is_empty() {
-        text = format!("{:.24}.{text}", printable(&object));
-    }
-    if op.args != Values::NONE {
-        text += &format!("({})", literals(history, op.args).join(", "));
-    }
-    text
-}
-
 pub(super) fn timeline(witness: &Witness) -> String {
-    let history = &witness.history;
-    let mut shown: Vec<_> = history.ops().collect();
-    let hidden = shown.len().saturating_sub(MOST_ROWS);
-    shown.sort_by_key(|(_, op)| op.inv.0.abs_diff(history[witness.culprit].inv.0));
-    shown.truncate(MOST_ROWS);
-    shown.sort_by_key(|&(id, _)| id);
-
-    let axis = Axis::new(shown.iter().map(|&(id, op)| (op, history.fences(id))));
+    let (shown, hidden) = witness.rows(MOST_ROWS, "->");
+    let axis = Axis::new(&shown);
     let mut rows = vec![[String::new(), String::new(), "time ->".to_owned(), axis.heading()]];
-    for (place, &(id, op)) in shown.iter().enumerate() {
-        let starts_thread = place == 0 || shown[place - 1].0.thread != id.thread;
-        let mut text = call(history, op);
-        if op.result.iter().next().is_some() {
-            text += &format!(" -> {}", values(history, op.result));
-        }
-        let mut stamps = axis.stamps(op, history.fences(id));
-        if id == witness.culprit {
-            stamps +=
-                if witness.tso_run.is_some() { "  <- missed a store" } else { "  <- impossible" };
-        }
-        let thread = if starts_thread { thread_name(history, id) } else { String::new() };
-        rows.push([
-            thread,
-            text,
-            axis.bar(op, history.fences(id), flushed_after(witness, id)),
-            stamps,
-        ]);
+    for row in shown {
+        let (bar, stamps) = (axis.bar(&row, flushed_after(witness, row.id)), axis.stamps(&row));
+        rows.push([row.thread.unwrap_or_default(), row.text, bar, stamps]);
     }
     let width =
         |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
@@ -107,11 +51,11 @@ struct Axis {
 }
 
 impl Axis {
-    fn new<'a>(ops: impl Iterator<Item = (&'a Op, &'a [Ticks])>) -> Self {
+    fn new(rows: &[TimelineRow]) -> Self {
         let mut stamps = Vec::new();
-        for (op, fences) in ops {
+        for TimelineRow { op, fences, .. } in rows {
             stamps.extend([op.inv, if op.pending { op.inv } else { op.ret }]);
-            stamps.extend(fences.first());
+            stamps.extend(fences);
         }
         stamps.sort_unstable();
         stamps.dedup();
@@ -128,8 +72,12 @@ impl Axis {
         self.step * self.stamps.partition_point(|&other| other < stamp)
     }
 
-    /// `[===]` while the operation runs, with `F` at its first fence, then `...*` until its entry leaves the store buffer.
-    fn bar(&self, op: &Op, fences: &[Ticks], flushed_after: Option<Ticks>) -> String {
+    /// `[===]` while the operation runs, with `F` at a fence, then `...*` until its entry leaves the store buffer.
+    fn bar(
+        &self,
+        TimelineRow { op, fences, .. }: &TimelineRow,
+        flushed_after: Option<Ticks>,
+    ) -> String {
         let (start, end) = (self.column(op.inv), self.column(op.ret));
         let mut bar = " ".repeat(start);
         bar += &match end - start {
@@ -137,7 +85,7 @@ impl Axis {
             0 => "|".to_owned(),
             length => format!("[{}]", "=".repeat(length - 1)),
         };
-        if let Some(at) = fences.first().map(|&stamp| self.column(stamp)) {
+        for at in fences.iter().map(|&stamp| self.column(stamp)) {
             bar.replace_range(at..=at, "F");
         }
         if let Some(after) = flushed_after.filter(|&after| after > op.ret) {
@@ -149,17 +97,21 @@ impl Axis {
         bar
     }
 
-    fn stamps(&self, op: &Op, fences: &[Ticks]) -> String {
+    fn stamps(&self, TimelineRow { op, fences, role, .. }: &TimelineRow) -> String {
         let mut text = format!("{}..", op.inv - self.origin);
         if !op.pending {
             text += &(op.ret - self.origin).to_string();
         }
-        if let Some(&stamp) = fences.first() {
+        for &stamp in fences {
             text += &format!(", fence at {}", stamp - self.origin);
         }
         if op.drained != Ticks::NEVER {
             text += &format!(", drained by {}", op.drained - self.origin);
         }
-        text
+        text + match role {
+            Role::Missed => "  <- missed a store",
+            Role::Impossible => "  <- impossible",
+            _ => "",
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! What each thread did to shared memory.
 
+pub(crate) mod axe;
+
 use std::fmt::{self, Display};
 use std::ops::Range;
 use std::sync::Arc;

@@ -1,18 +1,22 @@
-//! Reads the traces of an Axe file, one at a time.
+//! Reads the trace format of Matthew Naylor's Axe, one trace at a time.
+
+mod syntax;
 
 use rustc_hash::FxHashMap;
 use tsotrace_asm::Fence;
 
-use super::syntax::{Cursor, Instruction, Statement};
+pub(crate) use syntax::is_axe;
+
 use crate::base::input::Lines;
 use crate::base::text::grouped;
 use crate::base::{Result, bail};
 use crate::model::machine::Location;
 use crate::model::trace::{Action, Locked, MAX_ACCESSES, MAX_THREADS, Thread, Trace, Variable};
+use syntax::{Cursor, Instruction, Statement};
 
 /// One trace of a file.
 #[derive(Debug)]
-pub(crate) struct Entry {
+pub(crate) struct NamedTrace {
     /// The line of its first statement.
     pub line: u64,
     /// The first comment above it.
@@ -31,7 +35,7 @@ impl<'r> Reader<'r> {
     }
 
     /// The statements up to the next `check`, or up to the end of the file.
-    pub fn next_trace(&mut self) -> Result<Option<Entry>> {
+    pub fn next_trace(&mut self) -> Result<Option<NamedTrace>> {
         let mut builder = Builder::default();
         let (mut name, mut first_line, mut checked) = (None, None, false);
         while !checked && let Some(line) = self.lines.next_line()? {
@@ -56,7 +60,7 @@ impl<'r> Reader<'r> {
             bail!("there is no trace here, only comments and blank lines");
         }
         self.any_trace = true;
-        Ok(first_line.map(|line| Entry { line, name, trace: builder.finish() }))
+        Ok(first_line.map(|line| NamedTrace { line, name, trace: builder.finish() }))
     }
 }
 

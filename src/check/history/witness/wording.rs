@@ -1,45 +1,55 @@
 //! A witness in plain words.
 
-use super::timeline::{call, thread_name, timeline, values};
+use std::fmt;
+
+use super::timeline::timeline;
+use super::{Action, Witness};
 use crate::base::Ticks;
 use crate::base::text::{grouped, wrapped};
-use crate::check::history::{Action, Witness};
 use crate::model::history::{History, Op, OpId, Values};
 use crate::model::spec::{Family, lock};
 
 /// The timeline, and under it the explanation.
-pub(crate) fn witness(witness: &Witness) -> String {
-    let mut paragraphs = vec![wrapped(&explanation(witness), "  ")];
-    if let Some(run) = &witness.tso_run {
-        let actions: Vec<_> =
-            run.iter().map(|&action| self::action(&witness.history, action)).collect();
-        paragraphs
-            .push(wrapped(&format!("Order on the TSO machine: {}.", actions.join("; ")), "  "));
+impl fmt::Display for Witness {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}\n\n{}", timeline(self), wrapped(&self.explanation(), "  "))?;
+        let Some(run) = &self.tso_run else { return Ok(()) };
+        let actions = Vec::from_iter(run.iter().map(|&action| self.action_text(action))).join("; ");
+        write!(f, "\n{}", wrapped(&format!("Order on the TSO machine: {actions}."), "  "))
     }
-    format!("{}\n\n{}", timeline(witness), paragraphs.join("\n"))
 }
 
-/// What is wrong, in a sentence or two.
-pub(crate) fn explanation(witness: &Witness) -> String {
-    let history = &witness.history;
-    let mut text = buffered_store(witness).unwrap_or_else(|| impossible_result(witness));
-    if history.initial != history.spec.initial {
-        let parts = history.spec.initial_parts.iter().zip(history.initial.iter());
-        let parts: Vec<_> = parts
-            .map(|((name, _), value)| {
-                format!("the {name} is {}", values(history, Values::one(value)))
-            })
-            .collect();
-        text += &format!(" At the start, {}.", parts.join(" and "));
+impl Witness {
+    /// What is wrong, in a sentence or two.
+    pub fn explanation(&self) -> String {
+        let history = &self.history;
+        let mut text = buffered_store(self).unwrap_or_else(|| impossible_result(self));
+        if history.initial != history.spec.initial {
+            let parts = history.spec.initial_parts.iter().zip(history.initial.iter());
+            let parts = Vec::from_iter(parts.map(|((name, _), value)| {
+                format!("the {name} is {}", history.values_text(Values::one(value)))
+            }));
+            text += &format!(" At the start, {}.", parts.join(" and "));
+        }
+        if self.tso_run.is_none() && history.skew > Ticks::ZERO && history.threads.len() > 1 {
+            text += &format!(" That allows for {} ticks of skew between threads.", history.skew);
+        }
+        text
     }
-    if witness.tso_run.is_none() && history.skew > Ticks::ZERO && history.threads.len() > 1 {
-        text += &format!(" That allows for {} ticks of skew between threads.", history.skew);
+
+    pub fn action_text(&self, action: Action) -> String {
+        let history = &self.history;
+        match action {
+            Action::Step { op, .. } => {
+                format!("{} {}", history.thread_name(op), history.call_text(&history[op]))
+            }
+            Action::Flush { op } => format!("flush of {}", whose(history, op)),
+        }
     }
-    text
 }
 
 fn whose(history: &History, id: OpId) -> String {
-    format!("{}'s {}", thread_name(history, id), call(history, &history[id]))
+    format!("{}'s {}", history.thread_name(id), history.call_text(&history[id]))
 }
 
 fn impossible_result(
@@ -48,7 +58,7 @@ fn impossible_result(
     const MOST_LISTED: usize = 6;
     let (who, result) = (whose(history, *culprit), history[*culprit].result);
     let mut listed: Vec<_> =
-        alternatives.iter().take(MOST_LISTED).map(|&other| values(history, other)).collect();
+        alternatives.iter().take(MOST_LISTED).map(|&other| history.values_text(other)).collect();
     if alternatives.len() > MOST_LISTED {
         listed.push(format!("{} other values", alternatives.len() - MOST_LISTED));
     }
@@ -58,7 +68,7 @@ fn impossible_result(
         );
     }
     if let Some(holder) = holder(history, *culprit).filter(|_| listed.is_empty()) {
-        let holder = thread_name(history, holder);
+        let holder = history.thread_name(holder);
         return format!(
             "{who} returned while {holder} held the lock: under {condition} no release can have come between them."
         );
@@ -68,7 +78,7 @@ fn impossible_result(
             "{who} returned, but under {condition} there is no moment at which it can have taken effect."
         );
     }
-    let result = values(history, result);
+    let result = history.values_text(result);
     format!(
         "{who} returned {result}, but under {condition} it could only have returned {}.",
         listed.join(" or ")
@@ -105,7 +115,7 @@ fn buffered_store(Witness { history, tso_run, culprit, .. }: &Witness) -> Option
     }
     let (_, wait, store, op) = misses.into_iter().max()?;
     let outcome = match history[op].result.iter().next() {
-        Some(_) => format!("returned {}", values(history, history[op].result)),
+        Some(_) => format!("returned {}", history.values_text(history[op].result)),
         None => "ran".to_owned(),
     };
     Some(format!(
@@ -113,16 +123,7 @@ fn buffered_store(Witness { history, tso_run, culprit, .. }: &Witness) -> Option
         whose(history, store),
         grouped(wait.0),
         whose(history, op),
-        thread_name(history, store),
+        history.thread_name(store),
         history.spec.method(history[op].method).name,
     ))
-}
-
-pub(crate) fn action(history: &History, action: Action) -> String {
-    match action {
-        Action::Step { op, .. } => {
-            format!("{} {}", thread_name(history, op), call(history, &history[op]))
-        }
-        Action::Flush { op } => format!("flush of {}", whose(history, op)),
-    }
 }

@@ -17,12 +17,12 @@ pub(crate) struct Step {
 /// Steps that take the machine from a trace's initial memory, through all of its accesses, to
 /// empty buffers. Other runs may explain the trace equally well.
 #[derive(Clone, Debug)]
-pub(crate) struct Run {
+pub(crate) struct Schedule {
     pub model: Model,
     pub steps: Vec<Step>,
 }
 
-impl Run {
+impl Schedule {
     /// Takes the steps on the shared machine, which has no code in common with the search, and
     /// says whether each was allowed, kept to its stamps and gave the trace's value.
     pub(super) fn explains(&self, trace: &Trace, budget: &dyn Resources) -> Result<bool, Shortage> {
