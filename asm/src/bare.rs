@@ -8,8 +8,29 @@ use core::arch::asm;
 use crate::{Fence, Memory, Word};
 
 /// The [`Memory`] that runs each access as one instruction and does nothing else.
+///
+/// The exception is [`store_nontemporal`](Memory::store_nontemporal), which adds an `sfence`.
+/// Without it the store could land after the word's memory had been reused.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Bare;
+
+impl Bare {
+    /// `movnti` alone, which later stores may overtake.
+    ///
+    /// # Safety
+    ///
+    /// Until this thread has run an `sfence`, an `mfence` or a locked instruction, `word` must
+    /// stay a live [`Word`], and no `unsafe` code may rely on what it holds.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub unsafe fn store_nontemporal_unfenced(&self, word: &Word, value: u64) {
+        // SAFETY: `word` is an aligned atomic that outlives the store, which is not torn.
+        unsafe {
+            asm!("movnti qword ptr [{}], {}", in(reg) word.as_ptr(), in(reg) value,
+                options(nostack, preserves_flags));
+        }
+    }
+}
 
 impl Memory for Bare {
     #[inline(always)]
@@ -34,13 +55,9 @@ impl Memory for Bare {
 
     #[inline(always)]
     fn store_nontemporal(&self, word: &Word, value: u64) {
-        // SAFETY: `word` is a live, aligned atomic, and the store is not torn. It may land late,
-        // but it carries only an integer, and no safe interface trusts a word that it did not
-        // write itself.
-        unsafe {
-            asm!("movnti qword ptr [{}], {}", in(reg) word.as_ptr(), in(reg) value,
-                options(nostack, preserves_flags));
-        }
+        // SAFETY: the `sfence` comes while `word` is still borrowed.
+        unsafe { self.store_nontemporal_unfenced(word, value) };
+        self.fence(Fence::Sfence);
     }
 
     #[inline(always)]
@@ -109,7 +126,6 @@ mod tests {
         Bare.store(&word, 1 << 63 | 1);
         assert_eq!(word.peek(), 1 << 63 | 1);
         Bare.store_nontemporal(&word, 1 << 62);
-        Bare.fence(Fence::Sfence);
         assert_eq!(word.peek(), 1 << 62);
     }
 }

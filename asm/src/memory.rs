@@ -39,7 +39,8 @@ pub trait Memory {
     #[track_caller]
     fn store(&self, word: &Word, value: u64);
 
-    /// `movnti`: a store that later stores may overtake, which TSO does not allow.
+    /// `movnti`: a store that later stores may overtake, which TSO does not allow. On
+    /// [`Bare`](crate::Bare) an `sfence` follows it, so explore such code to see it overtaken.
     #[track_caller]
     fn store_nontemporal(&self, word: &Word, value: u64);
 

@@ -2,11 +2,16 @@
 
 /// The methods of `Memory` that a wrapper leaves alone: all but loads, stores and loops. `Bare`,
 /// `Fence` and `Word` must be in scope.
+///
+/// `movnti` is unfenced here, so a wrapper must never reach users' code, and its thread must fence
+/// before the words are freed.
 macro_rules! bare_instructions {
     () => {
         #[inline(always)]
         fn store_nontemporal(&self, word: &Word, value: u64) {
-            Bare.store_nontemporal(word, value);
+            // SAFETY: only built-in subjects get a wrapper. Their words hold plain numbers and
+            // outlive the round, which each thread ends with an `mfence`.
+            unsafe { Bare.store_nontemporal_unfenced(word, value) };
         }
 
         #[inline(always)]
@@ -31,3 +36,23 @@ macro_rules! bare_instructions {
     };
 }
 pub(crate) use bare_instructions;
+
+#[cfg(test)]
+mod tests {
+    use iced_x86::Mnemonic::{Movnti, Sfence};
+    use tsotrace_asm::{Bare, Memory, Word};
+
+    use crate::hardware::disassembly::reachable;
+
+    #[test]
+    fn only_the_unsafe_nontemporal_store_is_left_unfenced() {
+        let instructions = |store: fn(&Word)| {
+            let all = reachable(store as *const (), &["panic"]).into_iter().map(|it| it.mnemonic());
+            Vec::from_iter(all.filter(|it| [Movnti, Sfence].contains(it)))
+        };
+        assert_eq!(instructions(|word| Bare.store_nontemporal(word, 1)), [Movnti, Sfence]);
+        // SAFETY: this is only read, and never run.
+        let unfenced = |word: &Word| unsafe { Bare.store_nontemporal_unfenced(word, 1) };
+        assert_eq!(instructions(unfenced), [Movnti]);
+    }
+}
