@@ -2,9 +2,9 @@
 //! operations, traces of accesses, litmus tests, and their formats.
 
 pub(crate) mod history;
+pub(crate) mod host;
 #[cfg(feature = "cli")]
 pub(crate) mod litmus;
-pub(crate) mod host;
 pub(crate) mod machine;
 pub(crate) mod spec;
 pub(crate) mod trace;
