@@ -26,6 +26,7 @@ pub mod cli;
 mod hardware;
 mod jobs;
 mod model;
+#[cfg(feature = "cli")]
 mod output;
 mod simulate;
 

@@ -1,10 +1,40 @@
 //! Writes files whole: a reader finds the earlier file or the new one, and never a part.
 
+use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 use super::{Error, Result};
+
+/// A file's device and inode, which are the same under all its names.
+type FileId = (u64, u64);
+
+fn file_id(path: &Path) -> Option<FileId> {
+    let metadata = fs::metadata(path).ok().filter(fs::Metadata::is_file)?;
+    Some((metadata.dev(), metadata.ino()))
+}
+
+fn inputs() -> MutexGuard<'static, HashSet<FileId>> {
+    static INPUTS: LazyLock<Mutex<HashSet<FileId>>> = LazyLock::new(Mutex::default);
+    INPUTS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Names one of the command's inputs, which no output may replace from now on. `-` is standard input.
+#[cfg(feature = "cli")]
+pub(crate) fn protect(input: &Path) {
+    inputs().extend(file_id(if input == Path::new("-") { Path::new("/dev/stdin") } else { input }));
+}
+
+/// Refuses a path that cannot be written, before any time is spent on what is to go there.
+#[cfg(feature = "cli")]
+pub(crate) fn probe(path: &Path) -> Result<()> {
+    // Opening a pipe and closing it would end its reader's input.
+    let is_pipe = path.exists() && !path.is_file() && !path.is_dir();
+    if is_pipe { Ok(()) } else { Draft::create(path).map(drop) }
+}
 
 /// Makes a folder for output, and the folders above it.
 pub(crate) fn make_folder(folder: &Path) -> Result<()> {
@@ -50,6 +80,9 @@ pub(crate) struct Draft {
 
 impl Draft {
     pub fn create(path: &Path) -> Result<Self> {
+        if file_id(path).is_some_and(|file| inputs().contains(&file)) {
+            return Err(cannot_write(path, &io::Error::other("it would overwrite an input")));
+        }
         let rename = (!fs::metadata(path).is_ok_and(|it| !it.is_file())).then(|| {
             // A link stays a link, and what it leads to is replaced.
             let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());

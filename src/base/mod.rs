@@ -15,3 +15,9 @@ pub use error::Error;
 pub(crate) use error::{Result, bail};
 pub(crate) use units::{CpuId, ThreadId, Ticks};
 pub use verdict::Verdict;
+
+/// The seed when the user gives none. It is below 2^32, so that it is short to type and survives
+/// JSON readers that use doubles.
+pub(crate) fn random_seed() -> u64 {
+    fastrand::u32(..).into()
+}

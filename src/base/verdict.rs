@@ -16,6 +16,7 @@ pub enum Verdict {
     /// Some result has no explanation, or the code hung or panicked.
     Violation,
     /// Nothing could have failed, or the search ran out of budget.
+    #[serde(alias = "unknown")]
     Inconclusive,
 }
 

@@ -1,12 +1,11 @@
 //! `tsotrace doctor`.
 
-use serde::Serialize;
-
+use super::Status;
 use super::options::Placement;
-use super::{Status, output};
 use crate::base::Result;
-use crate::base::text::wrapped;
-use crate::jobs::doctor::{Health, examine};
+use crate::jobs::doctor::examine;
+use crate::jobs::record::Record;
+use crate::output::{terminal, text};
 
 /// Test whether this host can be trusted to show bugs and raise no false alarms
 ///
@@ -20,46 +19,12 @@ pub(super) struct Args {
     json: bool,
 }
 
-#[derive(Serialize)]
-struct Json<'a> {
-    check: &'a str,
-    status: &'a str,
-    detail: &'a str,
-    value: Option<f64>,
-}
-
 pub(super) fn run(args: &Args) -> Result<Status> {
-    const INDENT: &str = "                       ";
-    let findings = examine(&args.placement.rig()?)?;
-    for finding in &findings {
-        let status = match finding.health {
-            Health::Ok => "ok",
-            Health::Note => "note",
-            Health::Fail => "fail",
-        };
-        if args.json {
-            output::print_json(&Json {
-                check: finding.check,
-                status,
-                detail: &finding.detail,
-                value: finding.value,
-            })?;
-        } else {
-            let detail = wrapped(&finding.detail, INDENT);
-            output::print(format_args!(
-                "{status:<5} {:<16} {}",
-                finding.check,
-                detail.trim_start()
-            ))?;
-        }
+    let records = examine(&args.placement.rig()?)?;
+    if args.json {
+        records.iter().try_for_each(terminal::print_json)?;
+    } else {
+        terminal::print(text::doctor::all(&records))?;
     }
-    let trusted = findings.iter().all(|finding| finding.health != Health::Fail);
-    if !args.json {
-        output::print(if trusted {
-            "\nThis host can be trusted."
-        } else {
-            "\nResults from this host prove nothing."
-        })?;
-    }
-    Ok(if trusted { Status::Ok } else { Status::Inconclusive })
+    Ok(records.iter().filter_map(Record::verdict).max().into())
 }

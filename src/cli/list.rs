@@ -2,10 +2,11 @@
 
 use serde_json::json;
 
-use super::{Status, output};
+use super::Status;
 use crate::base::Result;
 use crate::hardware::subjects;
 use crate::model::spec::{self, Spec};
+use crate::output::{terminal, text};
 
 /// List the subjects that `run` takes
 #[derive(Debug, clap::Args)]
@@ -23,14 +24,14 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let expected = |broken| if broken { "violation" } else { "ok" };
     match (args.specs, args.json) {
         (true, true) => spec::ALL.iter().try_for_each(|spec| {
-            output::print_json(&json!({"spec": spec.name, "operations": methods(spec), "description": spec.summary}))
+            terminal::print_json(&json!({"spec": spec.name, "operations": methods(spec), "description": spec.summary}))
         }),
         (true, false) => {
             let rows = spec::ALL.iter().map(|spec| vec![spec.name.into(), methods(spec).join(" "), spec.summary.into()]);
-            output::print(output::table(&["spec", "operations", "description"], rows))
+            terminal::print(text::table(&["spec", "operations", "description"], rows))
         }
         (false, true) => subjects::all().iter().try_for_each(|subject| {
-            output::print_json(&json!({
+            terminal::print_json(&json!({
                 "subject": subject.name,
                 "spec": subject.spec.name,
                 "expected": expected(subject.broken),
@@ -41,8 +42,8 @@ pub(super) fn run(args: &Args) -> Result<Status> {
             let rows = subjects::all().into_iter().map(|subject| {
                 [&subject.name, subject.spec.name, expected(subject.broken), subject.summary].map(String::from).to_vec()
             });
-            output::print(output::table(&["subject", "spec", "expected", "description"], rows))
+            terminal::print(text::table(&["subject", "spec", "expected", "description"], rows))
         }
     }?;
-    Ok(Status::Ok)
+    Ok(Status::OK)
 }

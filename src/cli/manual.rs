@@ -7,10 +7,11 @@ use clap::{Command, CommandFactory};
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::{Cli, Status, output};
+use super::{Cli, Status};
 use crate::base::Result;
 use crate::hardware::subjects;
 use crate::model::spec;
+use crate::output::terminal;
 
 /// Print a completion script for a shell
 ///
@@ -28,7 +29,7 @@ pub(super) fn completions(args: &CompletionsArgs) -> Result<Status> {
         "tsotrace",
         &mut script,
     );
-    output::written(io::stdout().write_all(&script)).map(|()| Status::Ok)
+    terminal::written(io::stdout().write_all(&script)).map(|()| Status::OK)
 }
 
 /// The parser takes any name, so as to give its own errors and let plugins add to them. A shell
@@ -58,7 +59,7 @@ pub(super) fn man() -> Result<Status> {
     man.render_synopsis_section(&mut page)?;
     writeln!(page, ".SH \"EXIT STATUS\"\n{}", super::status::MEANINGS)?;
     describe_subcommands(&command, &mut page)?;
-    output::written(io::stdout().write_all(&page)).map(|()| Status::Ok)
+    terminal::written(io::stdout().write_all(&page)).map(|()| Status::OK)
 }
 
 fn describe_subcommands(command: &Command, page: &mut Vec<u8>) -> io::Result<()> {

@@ -5,13 +5,10 @@ mod check;
 mod doctor;
 mod explore;
 mod export;
-mod findings;
-mod junit;
 mod list;
 mod litmus;
 mod manual;
 mod options;
-mod output;
 mod report;
 mod run;
 mod soak;
@@ -67,5 +64,5 @@ pub fn main() -> ExitCode {
         Command::Man => manual::man(),
         Command::Litmus(args) => litmus::run(&args),
     };
-    outcome.unwrap_or_else(|error| output::error(&error)).into()
+    outcome.unwrap_or_else(|error| Status::error(&error)).into()
 }

@@ -1,12 +1,15 @@
 //! Options that several commands share.
 
-use std::collections::HashSet;
+use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::base::{CpuId, Error, Result, bail};
-use crate::check::history::Condition;
+use crate::base::{Budget, CpuId, Error, Result, bail, files};
 use crate::hardware::host::{choose_cpus, parse_cpu_list};
+use crate::jobs::check::{Asked, Questions};
 use crate::jobs::judge::Rig;
+use crate::model::machine::Model;
+use crate::model::spec::Spec;
+use crate::output::junit::{self, Case};
 
 #[derive(Clone, Debug)]
 struct CpuList(Vec<CpuId>);
@@ -49,19 +52,67 @@ impl Placement {
     }
 }
 
+/// How files are checked.
 #[derive(Debug, clap::Args)]
-pub(super) struct Conditions {
-    /// Conditions to check: any of lin, sc, tso, tso-lin and qc
-    #[arg(long = "condition", value_name = "LIST", default_value = "tso", value_delimiter = ',')]
-    conditions: Vec<Condition>,
+pub(super) struct Checking {
+    /// Conditions to check: any of lin, sc, tso, tso-lin and qc, or for Axe traces sc, tso and pso
+    /// [default: tso]
+    #[arg(long = "condition", value_name = "LIST", value_delimiter = ',', value_parser = Asked::parse)]
+    conditions: Vec<Asked>,
+    /// The machine that a traced recording's accesses are replayed on: sc, tso or pso [default: tso]
+    #[arg(long, value_parser = model)]
+    model: Option<Model>,
+    /// A specification from `tsotrace list --specs`, in place of the file's own
+    #[arg(long, value_name = "NAME", value_parser = Spec::named)]
+    spec: Option<&'static Spec>,
+    /// The time to spend on one history under one condition before saying `unknown`
+    #[arg(long, default_value = "30s", value_parser = duration)]
+    time: Duration,
+    /// The memory that one search may use before saying `unknown`, such as 512M or 8G
+    #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = size)]
+    memory: usize,
 }
 
-impl Conditions {
-    /// In the order given, each once.
-    pub fn chosen(&self) -> Vec<Condition> {
-        let mut seen = HashSet::new();
-        self.conditions.iter().copied().filter(|&condition| seen.insert(condition)).collect()
+impl Checking {
+    pub fn questions(&self) -> Questions<'_> {
+        let Self { ref conditions, model, spec, time, memory } = *self;
+        let budget = Budget { time, memory, parallel: true };
+        Questions { conditions, model, spec, budget, ..Questions::DEFAULT }
     }
+}
+
+fn model(name: &str) -> Result<Model> {
+    Model::named(name).ok_or_else(|| Error::new("choose from sc, tso, pso"))
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Junit {
+    /// Also write the results to FILE as JUnit XML, where an inconclusive one counts as skipped
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+}
+
+impl Junit {
+    pub fn is_wanted(&self) -> bool {
+        self.junit.is_some()
+    }
+
+    /// Refuses a bad path before any time is spent.
+    pub fn prepare(&self) -> Result<()> {
+        let Some(path) = &self.junit else { return Ok(()) };
+        files::probe(path).map_err(|error| Error::new(format_args!("--junit {error}")))
+    }
+
+    /// `command` is such as `run`.
+    pub fn write(&self, command: &str, cases: &[Case]) -> Result<()> {
+        self.junit.iter().try_for_each(|path| files::write(path, junit::render(command, cases)))
+    }
+}
+
+/// The items in the order given, each once.
+pub(super) fn distinct<T: Copy + PartialEq>(items: &[T]) -> Vec<T> {
+    let firsts = items.iter().enumerate().filter(|&(at, item)| !items[..at].contains(item));
+    firsts.map(|(_, &item)| item).collect()
 }
 
 /// Parses a number of bytes such as `512M` or `2GiB`, in powers of 1024.
@@ -80,13 +131,12 @@ pub(super) fn size(text: &str) -> Result<usize> {
 
 /// Parses a positive time such as `2s`, `500ms` or `1h 30m`. A bare number is seconds.
 pub(super) fn duration(text: &str) -> Result<Duration> {
-    const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
     let parsed = match text.parse::<f64>() {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
         Err(_) => humantime::parse_duration(text).ok(),
     };
     let time = parsed.ok_or_else(|| Error::new("write a time such as 500ms, 2s or 1h"))?;
-    if time.is_zero() || time > YEAR {
+    if time.is_zero() || time > Budget::LONGEST {
         bail!("the time must be more than zero and at most a year");
     }
     Ok(time)

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use tsotrace_asm::{Fence, cpuid};
 
 use crate::base::text::grouped;
@@ -11,8 +12,10 @@ use crate::hardware::harness::{Skew, overhead};
 use crate::hardware::host::{Host, Relation, TickRate, Topology, cpu_list, on_cpus};
 use crate::hardware::subjects::register::{self, Write};
 use crate::jobs::judge::{Rig, Trial, TrialReport};
+use crate::jobs::record::{Counts, Place, Record, Summary};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub(crate) enum Health {
     Ok,
     /// Worth knowing, but no reason to doubt a verdict.
@@ -20,18 +23,37 @@ pub(crate) enum Health {
     Fail,
 }
 
-#[derive(Debug)]
-pub(crate) struct Finding {
-    pub check: &'static str,
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct DoctorRecord {
+    pub check: String,
+    #[serde(rename = "status")]
     pub health: Health,
     pub detail: String,
     /// The figure that `detail` is about, if there is one.
     pub value: Option<f64>,
+    host: Option<Host>,
 }
 
-impl Finding {
+impl Record for DoctorRecord {
+    const COMMAND: &str = "doctor";
+    const KEYS: &[&str] = &["check", "status", "detail"];
+
+    fn summaries(&self) -> Vec<Summary> {
+        let doubt = (self.health == Health::Fail).then(|| self.detail.clone());
+        let verdict = if doubt.is_some() { Verdict::Inconclusive } else { Verdict::Ok };
+        let place = Place::new("doctor", &self.check).on(self.host.as_ref(), &[]);
+        vec![Summary {
+            place,
+            counts: Counts::new(Some(verdict), doubt, 0.0),
+            ..Summary::default()
+        }]
+    }
+}
+
+impl DoctorRecord {
     fn new(check: &'static str, health: Health, detail: impl Into<String>) -> Self {
-        Self { check, health, detail: detail.into(), value: None }
+        let host = Some(Host::this().clone());
+        Self { check: check.to_owned(), health, detail: detail.into(), value: None, host }
     }
 
     fn of(self, value: f64) -> Self {
@@ -39,29 +61,35 @@ impl Finding {
     }
 }
 
-pub(crate) fn examine(rig: &Rig) -> Result<Vec<Finding>> {
+pub(crate) fn examine(rig: &Rig) -> Result<Vec<DoctorRecord>> {
     let host = Host::this();
     let mut findings = vec![identity(host)];
     let (&[first, second, ..], None) = (&rig.cpus[..], &rig.obstacle) else {
         let check = if rig.cpus.len() < 2 { "cpus" } else { "clock" };
-        findings.push(Finding::new(check, Health::Fail, rig.obstacle.clone().unwrap_or_default()));
+        findings.push(DoctorRecord::new(
+            check,
+            Health::Fail,
+            rig.obstacle.clone().unwrap_or_default(),
+        ));
         return Ok(findings);
     };
     let pinned = format!("threads pin to CPUs {}", cpu_list(&rig.cpus));
     findings.push(match Topology::of_host().relation(first, second) {
-        Relation::SmtSibling => Finding::new(
+        Relation::SmtSibling => DoctorRecord::new(
             "cpus",
             Health::Note,
             pinned + ", which share a core; separate cores show more",
         ),
-        relation => Finding::new("cpus", Health::Ok, format!("{pinned} ({relation})")),
+        relation => DoctorRecord::new("cpus", Health::Ok, format!("{pinned} ({relation})")),
     });
     findings.extend([clock(host), lfence(host), skew(rig)?]);
     findings.push(match &rig.doubt {
-        Some(doubt) => Finding::new("store-buffering", Health::Fail, doubt),
-        None => {
-            Finding::new("store-buffering", Health::Ok, "two threads each missed the other's store")
-        }
+        Some(doubt) => DoctorRecord::new("store-buffering", Health::Fail, doubt),
+        None => DoctorRecord::new(
+            "store-buffering",
+            Health::Ok,
+            "two threads each missed the other's store",
+        ),
     });
     let plain = probe(rig, Write::Store)?;
     findings.push(stamps(&plain));
@@ -76,51 +104,55 @@ pub(crate) fn examine(rig: &Rig) -> Result<Vec<Finding>> {
         let ratio = cost.recorded / cost.stamps;
         let detail =
             format!("{:.0} ticks an operation, {ratio:.2}x its two stamps alone", cost.recorded);
-        Finding::new("recorder", Health::Ok, detail).of(ratio)
+        DoctorRecord::new("recorder", Health::Ok, detail).of(ratio)
     }));
     Ok(findings)
 }
 
-fn identity(host: &Host) -> Finding {
+fn identity(host: &Host) -> DoctorRecord {
     let detail = format!("{}, Linux {}", host.processor, host.kernel);
     match &host.hypervisor {
-        Some(name) => Finding::new(
+        Some(name) => DoctorRecord::new(
             "host",
             Health::Note,
             format!("{detail}, under {name}, which may move or share the CPUs"),
         ),
-        None => Finding::new("host", Health::Ok, detail),
+        None => DoctorRecord::new("host", Health::Ok, detail),
     }
 }
 
-fn clock(host: &Host) -> Finding {
+fn clock(host: &Host) -> DoctorRecord {
     let TickRate(rate) = TickRate::of_host();
     let (health, kind) = if host.invariant_tsc {
         (Health::Ok, "invariant")
     } else {
         (Health::Note, "taken on trust")
     };
-    Finding::new("clock", health, format!("the time-stamp counter runs at {rate:.2} GHz, {kind}"))
-        .of(rate)
+    DoctorRecord::new(
+        "clock",
+        health,
+        format!("the time-stamp counter runs at {rate:.2} GHz, {kind}"),
+    )
+    .of(rate)
 }
 
 /// A stamp is ordered only if `lfence` holds back later instructions, as it always does on Intel.
-fn lfence(host: &Host) -> Finding {
+fn lfence(host: &Host) -> DoctorRecord {
     let always_serialising = cpuid(0x8000_0021, 0).is_some_and(|[eax, ..]| eax & 1 << 2 != 0);
     if host.vendor == "GenuineIntel" || always_serialising {
-        return Finding::new("lfence", Health::Ok, "the vendor says that it orders stamps");
+        return DoctorRecord::new("lfence", Health::Ok, "the vendor says that it orders stamps");
     }
     let detail = "CPUID does not say that it orders stamps; Linux normally sees to that through an MSR, \
                   and the stamps test would show if not";
-    Finding::new("lfence", Health::Note, detail)
+    DoctorRecord::new("lfence", Health::Note, detail)
 }
 
-fn skew(rig: &Rig) -> Result<Finding> {
+fn skew(rig: &Rig) -> Result<DoctorRecord> {
     let Skew { bound, disagreement } = Skew::measure(&rig.cpus)?;
     let nanoseconds = TickRate::of_host().nanoseconds(bound.0 as f64);
     let finding = match disagreement {
-        Some(cause) => Finding::new("skew", Health::Fail, cause),
-        None => Finding::new(
+        Some(cause) => DoctorRecord::new("skew", Health::Fail, cause),
+        None => DoctorRecord::new(
             "skew",
             Health::Ok,
             format!("the clocks agree to within {bound} ticks ({nanoseconds:.0} ns)"),
@@ -136,7 +168,7 @@ fn probe(rig: &Rig, write: Write) -> Result<TrialReport> {
         .run(&mut |_| {})
 }
 
-fn stamps(plain: &TrialReport) -> Finding {
+fn stamps(plain: &TrialReport) -> DoctorRecord {
     let (operations, stale) = (grouped(plain.tally.operations), plain.tally.staleness.len());
     let (health, detail) = match plain.outcome() {
         Verdict::Violation => (
@@ -159,12 +191,12 @@ fn stamps(plain: &TrialReport) -> Finding {
             ),
         ),
     };
-    Finding::new("stamps", health, detail).of(stale as f64)
+    DoctorRecord::new("stamps", health, detail).of(stale as f64)
 }
 
 /// Intel promises that stores are visible at a later stamp for `mfence` only. For the locked
 /// instructions it is an assumption, which this tests.
-fn fence_point(check: &'static str, fenced: &TrialReport, plain: &TrialReport) -> Finding {
+fn fence_point(check: &'static str, fenced: &TrialReport, plain: &TrialReport) -> DoctorRecord {
     let stale = fenced.tally.anomalies > 0 || fenced.tally.verdict() == Verdict::Violation;
     let (health, detail) = if stale {
         (
@@ -183,5 +215,5 @@ fn fence_point(check: &'static str, fenced: &TrialReport, plain: &TrialReport) -
             ),
         )
     };
-    Finding::new(check, health, detail)
+    DoctorRecord::new(check, health, detail)
 }

@@ -1,5 +1,8 @@
 //! A job's record as text, JSON, CSV, JUnit or HTML.
 
-#[cfg(feature = "cli")]
+pub(crate) mod bench;
+pub(crate) mod herd;
+pub(crate) mod junit;
 pub(crate) mod page;
+pub(crate) mod terminal;
 pub(crate) mod text;

@@ -1,22 +1,22 @@
 //! `tsotrace run`.
 
 mod plugin;
-mod present;
 mod supervisor;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::findings::{self, WITNESS_BUDGET};
-use super::junit::{Case, Junit};
-use super::options::{self, Conditions, Placement};
-use super::{Status, output};
-use crate::base::Result;
+use super::Status;
+use super::options::{self, Junit, Placement};
 use crate::base::text::grouped;
-use crate::check::history::Witness;
+use crate::base::{Result, Verdict, files, random_seed};
+use crate::check::history::Condition;
 use crate::hardware::harness::Subject;
 use crate::hardware::subjects;
-use crate::jobs::judge::{Keep, Rig, Trial, TrialReport};
+use crate::jobs::judge::Rig;
+use crate::jobs::run::{RunRecord, RunSettings};
+use crate::output::junit::Case;
+use crate::output::{terminal, text};
 
 /// Run subjects on pinned cores, record them, and check every round
 ///
@@ -31,8 +31,9 @@ pub(super) struct Args {
     time: Duration,
     #[command(flatten)]
     placement: Placement,
-    #[command(flatten)]
-    conditions: Conditions,
+    /// Conditions to check: any of lin, sc, tso, tso-lin and qc
+    #[arg(long = "condition", value_name = "LIST", default_value = "tso", value_delimiter = ',')]
+    conditions: Vec<Condition>,
     /// Seed for the clients' calls [default: random]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -53,23 +54,15 @@ pub(super) struct Args {
 }
 
 impl Args {
-    fn recording_of(&self, subject: &str) -> Option<PathBuf> {
-        self.save.as_ref().map(|folder| folder.join(format!("{subject}.tsot")))
+    fn settings<'a>(&'a self, rig: &'a Rig, seed: u64) -> RunSettings<'a> {
+        let (conditions, save) = (options::distinct(&self.conditions), self.save.as_deref());
+        RunSettings { rig, conditions, time: self.time, seed, save, find_anomaly: !self.json }
     }
 }
 
-struct Finished {
-    subject: String,
-    spec: String,
-    report: TrialReport,
-    witnesses: Vec<Witness>,
-    /// The files written for it.
-    saved: Vec<String>,
-}
-
 pub(super) fn run(args: &Args) -> Result<Status> {
-    // Below 2^32, so that it is short to type and survives JSON readers that use doubles.
-    let seed = args.seed.unwrap_or_else(|| fastrand::u32(..).into());
+    let seed = args.seed.unwrap_or_else(random_seed);
+    args.plugin.as_deref().map(files::protect);
     if let Some((library, task)) = args.plugin.as_deref().zip(supervisor::Task::assigned()) {
         return plugin::serve(args, library, task);
     }
@@ -80,7 +73,8 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         (None, names) => run_subjects(args, names.iter().map(|name| subjects::named(name)), seed)?,
     };
     args.junit.write("run", &cases)?;
-    Ok(cases.iter().map(|case| case.status).max().unwrap_or(Status::Ok))
+    let statuses = cases.iter().map(|case| case.verdict.map_or(Status::BadInput, Status::Judged));
+    Ok(statuses.fold(Status::OK, Status::max))
 }
 
 fn run_subjects(
@@ -90,55 +84,53 @@ fn run_subjects(
 ) -> Result<Vec<Case>> {
     let subjects = subjects.into_iter().collect::<Result<Vec<_>>>()?;
     let rig = args.placement.rig()?;
-    args.save.as_deref().map(findings::prepare_folder).transpose()?;
-    let (mut all, mut cases) = (Vec::new(), Vec::new());
-    for subject in subjects {
+    args.save.as_deref().map(files::make_folder).transpose()?;
+    let settings = args.settings(&rig, seed);
+    let mut records = subjects.into_iter().map(|subject| {
         let subject = if args.accesses { subject.traced() } else { subject };
-        match run_subject(args, &subject, &rig, seed) {
-            Ok(finished) => {
-                cases.push(present::one(args, &finished, seed)?);
-                all.push(finished);
-            }
-            // What the earlier subjects found is still worth printing.
-            Err(error) => {
-                output::error(&error);
-                cases.push(Case::error(&subject.name, &error));
-                break;
-            }
-        }
-    }
-    present::all(args, &all, &rig, seed)?;
-    Ok(cases)
+        (subject.name.to_string(), run_subject(&settings, &subject))
+    });
+    show(args, &rig, &mut records)
 }
 
-fn run_subject(args: &Args, subject: &Subject, rig: &Rig, seed: u64) -> Result<Finished> {
-    let path = args.recording_of(&subject.name);
-    let save = path.as_deref().map(|path| (path, Keep::Everything));
-    let conditions = &args.conditions.chosen();
-    let trial = Trial { subject, rig, conditions, time: args.time, seed, save };
-    let bar = output::progress(args.time.as_millis() as u64).with_prefix(subject.name.clone());
+fn run_subject(settings: &RunSettings<'_>, subject: &Subject) -> Result<RunRecord> {
+    let bar =
+        terminal::progress(settings.time.as_millis() as u64).with_prefix(subject.name.clone());
     let start = Instant::now();
-    let report = trial.run(&mut |tally| {
-        bar.set_message(format!(
-            "{} operations, {} anomalies",
-            grouped(tally.operations),
-            grouped(tally.anomalies)
-        ));
+    settings.run(subject, &mut |tally| {
+        let (operations, anomalies) = (grouped(tally.operations), grouped(tally.anomalies));
+        bar.set_message(format!("{operations} operations, {anomalies} anomalies"));
         bar.set_position(start.elapsed().as_millis() as u64);
-    })?;
-    let witnesses = findings::witnesses(&report.tally, WITNESS_BUDGET);
-    let mut saved = Vec::new();
-    if let (Some(folder), Some(path), true) = (&args.save, path, report.recorded) {
-        saved.push(path.display().to_string());
-        for witness in &witnesses {
-            saved.push(findings::save_witness(folder, &subject.name, witness)?);
-        }
-    }
-    Ok(Finished {
-        subject: subject.name.to_string(),
-        spec: subject.spec.name.to_owned(),
-        report,
-        witnesses,
-        saved,
     })
+}
+
+/// Prints JSON as each subject's record comes, and text once all are in. An error ends the run, but
+/// what came before it is still printed.
+fn show(
+    args: &Args,
+    rig: &Rig,
+    results: &mut dyn Iterator<Item = (String, Result<RunRecord>)>,
+) -> Result<Vec<Case>> {
+    let (mut records, mut cases) = (Vec::new(), Vec::new());
+    let refuse = |name: &str, error: &_| {
+        Status::error(error);
+        Case::error(name, error)
+    };
+    for (name, result) in results {
+        let Ok(record) = result.map_err(|error| cases.push(refuse(&name, &error))) else { break };
+        if args.json {
+            terminal::print_json(&record)?;
+        }
+        cases.push(Case::of(&record, text::run::detail(&record)));
+        cases.extend(record.rounds.unsaved.iter().map(|error| refuse("--save", error)));
+        records.push(record);
+    }
+    let doubtful = cases.iter().filter(|case| case.verdict == Some(Verdict::Inconclusive));
+    let mut reasons = Vec::from_iter(doubtful.map(|case| &case.message));
+    reasons.dedup();
+    reasons.iter().for_each(|reason| terminal::warn(format_args!("inconclusive: {reason}")));
+    if !args.json && !records.is_empty() {
+        terminal::print(text::run::all(&records, &rig.cpus))?;
+    }
+    Ok(cases)
 }

@@ -4,14 +4,15 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::supervisor::{Answer, Death, Task};
-use super::{Args, Finished, Status, present, run_subjects};
+use super::{Args, Status, run_subjects, show};
 use crate::base::{Error, Result, Ticks};
-use crate::cli::findings::{self, WITNESS_BUDGET};
-use crate::cli::junit::Case;
-use crate::cli::output;
 use crate::hardware::plugin;
-use crate::jobs::judge::{Rig, Tally, TrialReport};
+use crate::jobs::findings::WITNESS_BUDGET;
+use crate::jobs::judge::{Tally, TrialReport};
+use crate::jobs::run::{RunRecord, RunSettings};
 use crate::model::history::recording::Ending;
+use crate::output::junit::Case;
+use crate::output::terminal;
 
 /// What a child may take beyond its run and its witnesses: loading, the control, measuring skew.
 const SLACK: Duration = Duration::from_secs(5);
@@ -32,7 +33,7 @@ pub(super) fn serve(args: &Args, library: &Path, task: Task) -> Result<Status> {
         })
     };
     serve().unwrap_or_else(|error: Error| Answer::Refused(error.to_string())).send()?;
-    Ok(Status::Ok)
+    Ok(Status::OK)
 }
 
 pub(super) fn supervise(args: &Args, library: &Path, seed: u64) -> Result<Vec<Case>> {
@@ -55,21 +56,21 @@ pub(super) fn supervise(args: &Args, library: &Path, seed: u64) -> Result<Vec<Ca
         names => names.iter().map(find).collect::<Result<Vec<_>>>()?,
     };
     let rig = args.placement.rig()?;
-    args.save.as_deref().map(findings::prepare_folder).transpose()?;
-    let patience = args.time + SLACK + WITNESS_BUDGET.time * args.conditions.chosen().len() as u32;
+    args.save.as_deref().map(crate::base::files::make_folder).transpose()?;
+    let patience = args.time + SLACK + WITNESS_BUDGET.time * args.conditions.len() as u32;
     let mut cases = Vec::new();
     for (place, (name, spec)) in chosen.into_iter().enumerate() {
         if place > 0 && !args.json {
-            output::print("")?;
+            terminal::print("")?;
         }
         let start = Instant::now();
         match (Task::Run { subject: name.clone(), seed }).delegate(patience)? {
             Ok(Answer::Ran(ran)) => cases.extend(ran),
             Ok(other) => return Err(other.into_error()),
             Err(death) => {
-                let finished = obituary(args, &rig, [name, spec], &death, start.elapsed());
-                cases.push(present::one(args, &finished, seed)?);
-                present::all(args, &[finished], &rig, seed)?;
+                let record =
+                    obituary(&args.settings(&rig, seed), [name, spec], &death, start.elapsed());
+                cases.extend(show(args, &rig, &mut [(name.clone(), Ok(record))].into_iter())?);
             }
         }
     }
@@ -78,28 +79,21 @@ pub(super) fn supervise(args: &Args, library: &Path, seed: u64) -> Result<Vec<Ca
 
 /// The result for a subject whose process died, taking its counts and its recording with it.
 fn obituary(
-    args: &Args,
-    rig: &Rig,
+    settings: &RunSettings<'_>,
     [name, spec]: [&String; 2],
     death: &Death,
     elapsed: Duration,
-) -> Finished {
-    if let Some(recording) = args.recording_of(name) {
+) -> RunRecord {
+    if let Some(recording) = settings.recording_of(name) {
         crate::base::files::remove_drafts(&recording, death.process);
     }
     let report = TrialReport {
-        tally: Tally::new(&args.conditions.chosen(), None),
+        tally: Tally::new(&settings.conditions, None),
         ending: Ending { failure: Some(format!("the plugin {}", death.how)), ..Ending::default() },
-        cpus: rig.cpus.clone(),
+        cpus: settings.rig.cpus.clone(),
         skew: Ticks::ZERO,
         elapsed,
         recorded: false,
     };
-    Finished {
-        subject: name.clone(),
-        spec: spec.clone(),
-        report,
-        witnesses: Vec::new(),
-        saved: Vec::new(),
-    }
+    settings.record(name, spec, &report)
 }

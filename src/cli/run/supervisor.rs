@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use crate::base::{Error, Result};
-use crate::cli::junit::Case;
+use crate::output::junit::Case;
 
 const TASK_VARIABLE: &str = "TSOTRACE_PLUGIN_TASK";
 

@@ -5,11 +5,11 @@ use std::io::Read;
 use std::path::{self, Path};
 
 use crate::base::{Result, bail, input};
-use crate::cli::litmus::paths::{self, Origin};
-use crate::cli::output;
 use crate::hardware::subjects;
 use crate::jobs::litmus::Builtin;
+use crate::jobs::litmus::paths::{self, Origin};
 use crate::jobs::soak::Job;
+use crate::output::terminal as output;
 
 /// More than any encoding of the longest test that the parser takes.
 const MOST_BYTES: u64 = 8 << 20;

@@ -13,12 +13,14 @@ use std::time::Duration;
 use indicatif::ProgressBar;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
-use super::junit::{Case, Junit};
-use super::{Status, options, output};
+use super::Status;
+use super::options::{self, Junit};
 use crate::base::text::{grouped, printable};
 use crate::base::{Error, Result, Verdict, bail};
 use crate::hardware::host::{Topology, choose_cpus, cpu_list};
 use crate::jobs::soak::{Fleet, Folder, News, Runner, Schedule, Settings, Shard};
+use crate::output::junit::Case;
+use crate::output::terminal as output;
 
 const DEFAULT_TIME: Duration = Duration::from_secs(3600);
 
@@ -113,7 +115,7 @@ fn soak(args: &Args, out: &Path) -> Result<Status> {
     // Even if the disk is full, what was found is worth printing.
     let presented = present(args, &fleet, extra);
     if let Err(error) = outcome {
-        presented.as_ref().err().map(output::error);
+        presented.as_ref().err().map(Status::error);
         bail!("{error}; what was saved before is intact, and --resume goes on once that is mended");
     }
     presented
@@ -124,8 +126,7 @@ impl Args {
         Ok(Settings {
             workloads: jobs::lasting_names(&self.workloads)?,
             time: self.time.unwrap_or(DEFAULT_TIME).into(),
-            // Below 2^32, so that it is short to type and survives JSON readers that use doubles.
-            seed: self.seed.unwrap_or_else(|| fastrand::u32(..).into()),
+            seed: self.seed.unwrap_or_else(crate::base::random_seed),
             shard: self.shard.map_or_else(slurm_shard, |it| Ok(Some(it)))?.unwrap_or_default(),
             cpus: self.cpus.requested().map(<[_]>::to_vec),
             trust_clock: self.trust_clock,

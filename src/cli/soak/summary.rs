@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use crate::base::text::{counted, grouped, printable, wrapped};
 use crate::base::{CpuId, Verdict};
-use crate::cli::junit::Case;
-use crate::cli::{Status, output};
 use crate::hardware::host::cpu_list;
 use crate::jobs::soak::{
     Counts, Findings, Fleet, Kind, Lapse, Machine, Schedule, Settings, Violation, Workload,
 };
+use crate::output::junit::Case;
+use crate::output::terminal as output;
 
 /// A list in a sentence stops after this many.
 const MOST_LISTED: usize = 8;
@@ -88,7 +88,7 @@ fn table<'a, K: Ord>(
     let mut sums = BTreeMap::<K, (Verdict, Counts)>::new();
     for (key, counts) in fleet.machines.iter().flat_map(|machine| totals(&machine.findings)) {
         let (outcome, sum) = sums.entry(key).or_insert((Verdict::Ok, Counts::default()));
-        *outcome = std::cmp::max_by_key(*outcome, counts.outcome(), |&it| Status::from(it));
+        *outcome = std::cmp::max_by_key(*outcome, counts.outcome(), |&it| it);
         *sum += &counts;
     }
     rows(heading, sums.into_iter().map(|(key, (outcome, sum))| (label(key), outcome, sum)))
@@ -104,7 +104,7 @@ fn rows(heading: &str, rows: impl Iterator<Item = (String, Verdict, Counts)>) ->
         );
         row
     };
-    output::table(&[&[heading, "verdict"], &numbers[..]].concat(), rows.map(row))
+    crate::output::text::table(&[&[heading, "verdict"], &numbers[..]].concat(), rows.map(row))
 }
 
 fn label(workload: &Workload) -> String {
@@ -198,7 +198,7 @@ pub(super) fn cases(fleet: &Fleet) -> Vec<Case> {
                     1 => label(workload),
                     _ => format!("{}: {}", host.name, label(workload)),
                 },
-                status: counts.outcome().into(),
+                verdict: Some(counts.outcome()),
                 time: counts.time().into(),
                 message: match counts.outcome() {
                     Verdict::Inconclusive => NO_GOOD_TIME.to_owned(),
@@ -218,7 +218,7 @@ pub(super) fn no_turn(workload: &Workload) -> Case {
 fn skipped(name: &str, reason: &str) -> Case {
     Case {
         name: name.to_owned(),
-        status: Status::Inconclusive,
+        verdict: Some(Verdict::Inconclusive),
         time: Duration::ZERO,
         message: reason.to_owned(),
         detail: String::new(),

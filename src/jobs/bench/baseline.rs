@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use super::{Measurement, Results, Time};
+use super::{BenchRecord, Measurement, Time};
 
 /// An interval shows the noise within one invocation. Between two, memory and threads also land
 /// in other places, so a change must reach this share of the baseline as well.
@@ -40,8 +40,8 @@ pub(crate) struct Compared<'a, M> {
 
 /// Every measurement of `results`, in order, beside its counterpart.
 pub(crate) fn compare<'a, M: Measurement>(
-    results: &'a Results<M>,
-    baseline: Option<&Results<M>>,
+    results: &'a BenchRecord<M>,
+    baseline: Option<&BenchRecord<M>>,
 ) -> Vec<Compared<'a, M>> {
     let earlier = baseline.iter().flat_map(|baseline| &baseline.measurements);
     let earlier: HashMap<_, _> =

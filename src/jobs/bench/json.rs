@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::baseline::Compared;
-use super::{Measurement, Results, Run, Time};
+use super::{BenchRecord, Measurement, Setup, Time};
 use crate::base::input::Lines;
 use crate::base::text::printable;
 use crate::base::{Error, Result, bail};
@@ -25,20 +25,20 @@ struct Line<'a, M> {
     #[serde(flatten)]
     row: &'a Compared<'a, M>,
     format: u64,
-    run: &'a Run,
+    run: &'a Setup,
 }
 
 /// One line for each row, with no newline after the last.
-pub(crate) fn write<M: Measurement>(run: &Run, rows: &[Compared<'_, M>]) -> Result<String> {
+pub(crate) fn write<M: Measurement>(run: &Setup, rows: &[Compared<'_, M>]) -> Result<String> {
     let line = |row| serde_json::to_string(&Line { bench: M::BENCH, row, format: FORMAT, run });
     let lines: serde_json::Result<Vec<_>> = rows.iter().map(line).collect();
     Ok(lines.map_err(Error::new)?.join("\n"))
 }
 
 /// Reads the one run of benchmark `M` in a file, and passes over those of other benchmarks.
-pub(crate) fn read<M: Measurement>(reader: impl Read) -> Result<Results<M>> {
+pub(crate) fn read<M: Measurement>(reader: impl Read) -> Result<BenchRecord<M>> {
     let mut lines = Lines::new(reader)?;
-    let mut results: Option<Results<M>> = None;
+    let mut results: Option<BenchRecord<M>> = None;
     let mut names = HashSet::new();
     let mut add = |text: &str| {
         if text.is_empty() {
@@ -46,8 +46,9 @@ pub(crate) fn read<M: Measurement>(reader: impl Read) -> Result<Results<M>> {
         }
         let line = value(text, &advice::<M>())?;
         let Some((measurement, run)) = parse::<M>(&line)? else { return Ok(()) };
-        let results = results.get_or_insert(Results { run: run.clone(), measurements: Vec::new() });
-        if results.run != run {
+        let results =
+            results.get_or_insert(BenchRecord { setup: run.clone(), measurements: Vec::new() });
+        if results.setup != run {
             bail!("`run` changes here, so this is a second run; keep each in its own file");
         }
         if !names.insert(measurement.name()) {
@@ -74,7 +75,7 @@ pub(crate) struct Collection<M> {
 }
 
 struct Collected<M> {
-    run: Run,
+    run: Setup,
     /// By name.
     measurements: IndexMap<String, M>,
     source: String,
@@ -104,9 +105,9 @@ impl<M: Measurement> Collection<M> {
     }
 
     /// Each run, and the source of its first line.
-    pub fn into_runs(self) -> impl Iterator<Item = (Results<M>, String)> {
+    pub fn into_runs(self) -> impl Iterator<Item = (BenchRecord<M>, String)> {
         self.runs.into_values().map(|Collected { run, measurements, source }| {
-            (Results { run, measurements: measurements.into_values().collect() }, source)
+            (BenchRecord { setup: run, measurements: measurements.into_values().collect() }, source)
         })
     }
 }
@@ -124,7 +125,7 @@ fn advice<M: Measurement>() -> String {
 }
 
 /// `None` for a line of another benchmark.
-fn parse<M: Measurement>(line: &Value) -> Result<Option<(M, Run)>> {
+fn parse<M: Measurement>(line: &Value) -> Result<Option<(M, Setup)>> {
     match (line["bench"].as_str(), line["format"].as_u64()) {
         (Some(bench), Some(FORMAT)) if bench == M::BENCH => {}
         (Some(_), Some(FORMAT)) => return Ok(None),
@@ -134,7 +135,7 @@ fn parse<M: Measurement>(line: &Value) -> Result<Option<(M, Run)>> {
     let mut line = line.clone();
     make_printable(&mut line);
     let measurement = M::deserialize(&line).map_err(Error::new)?;
-    let run = Run::deserialize(&line["run"]);
+    let run = Setup::deserialize(&line["run"]);
     let run = run.map_err(|error| Error::new(format_args!("in `run`: {error}")))?;
     if let Some(Time { low_ns, median_ns, high_ns, .. }) = measurement.time()
         && ![0.0, low_ns, median_ns, high_ns, 1e15].is_sorted()

@@ -1,22 +1,19 @@
 //! Timing of fences, locks and cache-line transfers.
 //!
-//! Each benchmark's `measure` returns [`Results`], which are plain data. Recommendations,
+//! Each benchmark's `measure` returns a [`BenchRecord`], which is plain data. Recommendations,
 //! comparisons, plots and the stored formats are functions of that data alone, so a saved run
 //! can be shown again on any machine.
 
 pub(crate) mod baseline;
 pub(crate) mod cores;
-pub(crate) mod csv;
 pub(crate) mod fences;
 pub(crate) mod json;
 pub(crate) mod locks;
 mod noise;
-mod plot;
-mod results;
+mod record;
 mod sampling;
 mod statistics;
 
-pub(crate) use plot::Plot;
-pub(crate) use results::{Measurement, Results, Run, Time, figure};
+pub(crate) use record::{BenchRecord, Measurement, Setup, Time, figure};
 pub(crate) use sampling::Plan;
 pub(crate) use statistics::{CONFIDENCE_PERCENT, Peers, RUNS, median};

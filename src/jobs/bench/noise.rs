@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::results::{Measurement, Overhead, Results, Run, Time, rounded};
+use super::record::{BenchRecord, Measurement, Overhead, Setup, Time, rounded};
 use crate::base::CpuId;
 use crate::hardware::host::{Host, Relation, TickRate, Topology, cpu_list};
 
@@ -24,7 +24,11 @@ impl Watch {
         Self { cpus: cpus.to_vec(), before: Usage::now(cpus) }
     }
 
-    pub fn finish<M: Measurement>(self, overhead: Overhead, measurements: Vec<M>) -> Results<M> {
+    pub fn finish<M: Measurement>(
+        self,
+        overhead: Overhead,
+        measurements: Vec<M>,
+    ) -> BenchRecord<M> {
         let Self { cpus, before } = self;
         let host = Host::this().clone();
         let mut warnings = setup_warnings(&host, &cpus);
@@ -33,7 +37,7 @@ impl Watch {
         }
         warnings.extend(spread_warning(measurements.iter().filter_map(M::time)));
         let ticks_per_ns = TickRate(rounded(TickRate::of_host().0));
-        Results { run: Run { host, cpus, ticks_per_ns, overhead, warnings }, measurements }
+        BenchRecord { setup: Setup { host, cpus, ticks_per_ns, overhead, warnings }, measurements }
     }
 }
 

@@ -10,7 +10,6 @@ mod tests;
 mod trial;
 
 pub(crate) use file::{FileReport, judge_history, judge_recording};
-pub(crate) use replays::Replays;
 pub(crate) use rig::Rig;
 pub(crate) use tally::{Standing, Tally};
 pub(crate) use trial::{Keep, Trial, TrialReport};

@@ -1,5 +1,8 @@
 //! A litmus test on the model and on the hardware, and what they show together.
 
+pub(crate) mod paths;
+pub(crate) mod record;
+
 use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
@@ -65,15 +68,6 @@ impl Conclusion {
             Self::Ok | Self::ModelOnly | Self::Skipped { .. } => Verdict::Ok,
             Self::Violation => Verdict::Violation,
             Self::Inconclusive(_) => Verdict::Inconclusive,
-        }
-    }
-
-    /// As text and JSON spell it.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::ModelOnly => "model-only",
-            Self::Skipped { .. } => "skipped",
-            _ => self.verdict().name(),
         }
     }
 }

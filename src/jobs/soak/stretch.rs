@@ -15,6 +15,7 @@ use crate::hardware::harness::Subject;
 use crate::hardware::host::{Host, TickRate};
 use crate::jobs::judge::{Keep, Rig, Trial, TrialReport};
 use crate::jobs::litmus::{self, Class, Model, Strategy, Test};
+use crate::jobs::rounds::Staleness;
 
 /// The whole round is in the recording, so a witness is not worth holding up a wave for.
 const WITNESS_BUDGET: Budget =
@@ -128,9 +129,7 @@ impl Stretch<'_> {
             anomalies: tally.anomalies,
             // A hang fails no round, but is a violation.
             violations: tally.violations.max(evidence.is_some().into()),
-            staleness: crate::check::history::staleness_buckets(&tally.staleness)
-                .into_iter()
-                .collect(),
+            staleness: Staleness::of(tally).unwrap_or_default().histogram.into_iter().collect(),
             ..Counts::default()
         };
         Ok(Went::Well { counts, time: report.elapsed, evidence })

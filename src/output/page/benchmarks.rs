@@ -2,25 +2,27 @@
 
 use maud::{Markup, PreEscaped, html};
 
+use super::Overview;
 use super::parts::{Fitted, Room};
 use super::words::{name, sentence};
-use super::{Benchmark, Fleet};
-use crate::jobs::bench::fences::{Verdict, advise, all_rounder};
-use crate::jobs::bench::{Measurement, Results};
+use crate::jobs::bench::BenchRecord;
+use crate::jobs::bench::fences::{Efficacy, advise, all_rounder};
+use crate::jobs::report::Benchmark;
+use crate::output::bench::Shown;
 
 /// How many are open at first: one host's three.
 const OPEN: usize = 3;
 const MOST_WARNINGS: usize = 8;
 
-pub(super) fn section(fleet: &Fleet<'_>) -> Option<Markup> {
-    let mut all = Vec::from_iter(&fleet.results.benchmarks);
+pub(super) fn section(overview: &Overview<'_>) -> Option<Markup> {
+    let mut all = Vec::from_iter(&overview.results.benchmarks);
     all.first()?;
     let order = |benchmark: &Benchmark| match benchmark {
         Benchmark::Fences(_) => 0,
         Benchmark::Cores(_) => 1,
         Benchmark::Locks(_) => 2,
     };
-    all.sort_by_cached_key(|it| (fleet.row_of(Some(&it.run().host)), order(it)));
+    all.sort_by_cached_key(|it| (overview.row_of(Some(&it.setup().host)), order(it)));
     let cards = all.iter().enumerate().map(|(at, benchmark)| card(benchmark, at < OPEN));
     let cards = Fitted::new(Room::Benchmarks, cards);
     Some(html! { (cards.items) (cards.remainder("benchmark")) })
@@ -31,7 +33,7 @@ fn card(benchmark: &Benchmark, is_open: bool) -> Markup {
         Benchmark::Fences(results) => {
             let rows = &results.measurements;
             let tested =
-                advise(rows).first().is_some_and(|it| it.best.live.verdict == Verdict::Works);
+                advise(rows).first().is_some_and(|it| it.best.live.efficacy == Efficacy::Works);
             let body = html! {
                 @if let Some(fence) = all_rounder(rows) {
                     p {
@@ -46,17 +48,17 @@ fn card(benchmark: &Benchmark, is_open: bool) -> Markup {
         Benchmark::Cores(results) => ("Core-to-core latency", plots(results)),
         Benchmark::Locks(results) => ("Locks", plots(results)),
     };
-    let run = benchmark.run();
+    let setup = benchmark.setup();
     html! {
         details.card open[is_open] {
-            summary { b { (title) } small { (name(&run.host.name)) } }
+            summary { b { (title) } small { (name(&setup.host.name)) } }
             (body)
-            @for warning in run.warnings.iter().take(MOST_WARNINGS) { p.note { "Warning: " (sentence(warning)) } }
+            @for warning in setup.warnings.iter().take(MOST_WARNINGS) { p.note { "Warning: " (sentence(warning)) } }
         }
     }
 }
 
-fn plots<M: Measurement>(results: &Results<M>) -> Markup {
+fn plots<M: Shown>(results: &BenchRecord<M>) -> Markup {
     html! {
         @match M::plots(results) {
             // `plotters` escapes the text that it draws.

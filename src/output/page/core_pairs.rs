@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use maud::{Markup, html};
 
-use super::fleet::Row;
-use super::parts::{Fitted, Room, key};
+use super::overview::HostRow;
+use super::parts::{Fitted, Look, Room, key};
 use super::words::counted;
-use super::{Fleet, Verdict, subjects};
+use super::{Overview, subjects};
 use crate::base::CpuId;
+use crate::base::Verdict;
 
-/// The maps that are open at first. The odd hosts' come first.
+/// The maps that are open at first. Those of outlying hosts come first.
 const OPEN: usize = 3;
 /// Of one host's pairs, the gravest are drawn. This many are all the pairs of 128 CPUs.
 const MOST_PAIRS: usize = 8128;
@@ -20,18 +21,18 @@ const MOST_RINGS: usize = 64;
 
 type Pair = [CpuId; 2];
 
-pub(super) fn section(fleet: &Fleet<'_>) -> Option<Markup> {
-    let hosts = Vec::from_iter(fleet.hosts().filter(|row| placements(row).nth(1).is_some()));
+pub(super) fn section(overview: &Overview<'_>) -> Option<Markup> {
+    let hosts = Vec::from_iter(overview.hosts().filter(|row| placements(row).nth(1).is_some()));
     hosts.first()?;
     let (open, folded) = hosts.split_at(OPEN.min(hosts.len()));
     let [open, folded] =
         [open, folded].map(|rows| Fitted::new(Room::CorePairs, rows.iter().map(|row| figure(row))));
-    let placements = fleet.results.placements.iter();
+    let placements = overview.results.placements.iter();
     let placements = placements.map(|(distance, counts)| subjects::row(distance, counts, None));
     let more_keys = html! { li { i.ring {} "unlike the host's other pairs" } };
     Some(html! {
         p.note { "The gravest verdict of any subject that ran on both CPUs. A blank pair was not tried." }
-        (key(&[Verdict::Ok, Verdict::Inconclusive, Verdict::Violation], more_keys))
+        (key(more_keys))
         div.cards { (open.items) }
         (open.remainder("host"))
         @if folded.shown > 0 {
@@ -48,9 +49,9 @@ pub(super) fn section(fleet: &Fleet<'_>) -> Option<Markup> {
 }
 
 /// Each set of CPUs that the host used, once.
-fn placements<'a>(row: &Row<'a>) -> impl Iterator<Item = &'a Vec<CpuId>> {
+fn placements<'a>(row: &HostRow<'a>) -> impl Iterator<Item = &'a Vec<CpuId>> {
     let mut seen = BTreeSet::new();
-    let sets = row.machine.verdicts.values().flat_map(BTreeMap::keys);
+    let sets = row.results.verdicts.values().flat_map(BTreeMap::keys);
     sets.filter(move |&cpus| pairs(cpus).next().is_some() && seen.insert(cpus))
 }
 
@@ -59,9 +60,9 @@ fn pairs(cpus: &[CpuId]) -> impl Iterator<Item = Pair> {
     cpus.iter().enumerate().flat_map(|(at, &a)| cpus[at + 1..].iter().map(move |&b| [a, b]))
 }
 
-fn figure(row: &Row<'_>) -> Markup {
-    let mut verdicts = BTreeMap::<Pair, Verdict>::new();
-    for (cpus, &verdict) in row.machine.verdicts.values().flatten() {
+fn figure(row: &HostRow<'_>) -> Markup {
+    let mut verdicts = BTreeMap::<Pair, Option<Verdict>>::new();
+    for (cpus, &verdict) in row.results.verdicts.values().flatten() {
         for pair in pairs(cpus) {
             let known = verdicts.entry(pair).or_default();
             *known = verdict.max(*known);
@@ -74,14 +75,14 @@ fn figure(row: &Row<'_>) -> Markup {
     let tried = drawn.len() as u64;
     drawn.truncate(MOST_PAIRS);
     // A square is a stroke one unit long and wide, which is the shortest way to write it.
-    let squares = |pairs: &[(Pair, Verdict)]| {
+    let squares = |pairs: &[(Pair, Option<Verdict>)]| {
         String::from_iter(pairs.iter().map(|&([a, b], _)| {
             let (a, b) = (place(a), place(b));
             format!("M{a} {b}h1M{b} {a}h1")
         }))
     };
-    let odd = row.oddities.iter().filter(|oddity| oddity.verdict > Verdict::Ok);
-    let odd = BTreeSet::from_iter(odd.flat_map(|oddity| pairs(&oddity.cpus)));
+    let outlying = row.outliers.iter().filter(|outlier| outlier.verdict > Some(Verdict::Ok));
+    let outlying = BTreeSet::from_iter(outlying.flat_map(|outlier| pairs(&outlier.cpus)));
     let side = cpus.len() as f64;
     let (margin, font) = (0.1 * side, 0.04 * side);
     // Inside its square where those are large, and around it where they are small.
@@ -100,7 +101,7 @@ fn figure(row: &Row<'_>) -> Markup {
                     path.squares.(same[0].1.word()) transform="translate(0 .5)" d=(squares(same)) {}
                 }
                 @if let Some(rules) = rules { path.rules d=(rules) {} }
-                @for &[a, b] in odd.iter().take(MOST_RINGS) {
+                @for &[a, b] in outlying.iter().take(MOST_RINGS) {
                     @for (x, y) in [(a, b), (b, a)] {
                         circle cx={ (place(x)) ".5" } cy={ (place(y)) ".5" } r=(format!("{ring:.2}")) {
                             title { "CPUs " (a) " and " (b) }

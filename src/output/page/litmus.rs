@@ -4,9 +4,10 @@ use maud::{Markup, html};
 
 use super::parts::{Fitted, Room};
 use super::words::{counted, name};
-use super::{LitmusOutcome, LitmusTest, Results};
 use crate::base::text::grouped;
 use crate::jobs::litmus::Class;
+use crate::jobs::litmus::record::FinalState;
+use crate::jobs::report::{LitmusStates, Results};
 
 /// With more tests than this, they are folded away.
 const MOST_OPEN: usize = 6;
@@ -15,7 +16,7 @@ const MOST_STATES: usize = 32;
 pub(super) fn section(results: &Results) -> Option<Markup> {
     let mut tests = Vec::from_iter(&results.litmus);
     tests.first()?;
-    tests.sort_by_key(|(_, LitmusTest { outcomes })| {
+    tests.sort_by_key(|(_, outcomes)| {
         (!outcomes.values().any(is_forbidden), outcomes.values().all(|it| it.count.is_none()))
     });
     let cards = tests.iter().map(|((name, condition), test)| card(name, condition, test));
@@ -31,12 +32,12 @@ pub(super) fn section(results: &Results) -> Option<Markup> {
     })
 }
 
-fn is_forbidden(outcome: &LitmusOutcome) -> bool {
+fn is_forbidden(outcome: &FinalState) -> bool {
     outcome.class == Class::Forbidden
 }
 
-fn card(test_name: &str, condition: &str, test: &LitmusTest) -> Markup {
-    let mut states = Vec::from_iter(&test.outcomes);
+fn card(test_name: &str, condition: &str, test: &LitmusStates) -> Markup {
+    let mut states = Vec::from_iter(test);
     states.sort_by_key(|(_, it)| (!is_forbidden(it), !it.matches, it.class == Class::Sc));
     let hidden = states.len().saturating_sub(MOST_STATES) as u64;
     states.truncate(MOST_STATES);
@@ -62,7 +63,7 @@ fn card(test_name: &str, condition: &str, test: &LitmusTest) -> Markup {
                     }
                 }
             }
-            @if !test.outcomes.values().any(|it| it.matches) { p.note { "None of these is what the test asks about." } }
+            @if !test.values().any(|it| it.matches) { p.note { "None of these is what the test asks about." } }
             @if hidden > 0 { p.note { "And " (counted(hidden, "more state")) "." } }
         }
     }

@@ -4,11 +4,13 @@ use std::collections::BTreeSet;
 
 use maud::{Markup, html};
 
-use super::fleet::Row;
-use super::parts::{Fitted, Room, blind_share, key};
+use super::Overview;
+use super::overview::HostRow;
+use super::parts::{Fitted, Look, Room, blind_share, key};
 use super::witnesses::Anchors;
 use super::words::{compact, counted, duration, name, percent};
-use super::{Counts, Fleet, Subject, Verdict};
+use crate::base::Verdict;
+use crate::jobs::record::{Counts, Topic};
 
 /// Further subjects share one last column.
 const MOST_COLUMNS: usize = 56;
@@ -17,20 +19,20 @@ const ROWS_WITH_TOOLTIPS: usize = 100;
 /// With fewer hosts, all are in view at once.
 const FEWEST_TO_FILTER: usize = 16;
 
-pub(super) fn section(fleet: &Fleet<'_>, anchors: &Anchors<'_>) -> Option<Markup> {
-    if fleet.hosts().count() < 2 || fleet.subjects.is_empty() {
+pub(super) fn section(overview: &Overview<'_>, anchors: &Anchors<'_>) -> Option<Markup> {
+    if overview.hosts().count() < 2 || overview.subjects.is_empty() {
         return None;
     }
-    let odd = fleet.rows.iter().flat_map(|row| &row.oddities);
-    let odd = BTreeSet::from_iter(odd.filter_map(|oddity| oddity.subject));
-    let mut columns = Vec::from_iter(fleet.gravest_subjects().into_iter().map(|(key, _)| key));
-    columns.sort_by_key(|subject| !odd.contains(subject));
+    let outlying = overview.rows.iter().flat_map(|row| &row.outliers);
+    let outlying = BTreeSet::from_iter(outlying.filter_map(|outlier| outlier.subject));
+    let mut columns = Vec::from_iter(overview.gravest_subjects().into_iter().map(|(key, _)| key));
+    columns.sort_by_key(|subject| !outlying.contains(subject));
     let others = columns.split_off(MOST_COLUMNS.min(columns.len()));
     columns.sort_unstable();
 
-    let rows = fleet.rows.iter().enumerate().map(|(at, row)| {
+    let rows = overview.rows.iter().enumerate().map(|(at, row)| {
         html! {
-            tr.odd[!row.oddities.is_empty()] {
+            tr.odd[!row.outliers.is_empty()] {
                 th scope="row" title=(row.description()) { (row.name()) }
                 @for subjects in columns.chunks(1).chain((!others.is_empty()).then_some(&others[..])) {
                     (cell(at, row, subjects, anchors))
@@ -46,9 +48,9 @@ pub(super) fn section(fleet: &Fleet<'_>, anchors: &Anchors<'_>) -> Option<Markup
         li { i.odd {} "unlike its peers" }
     };
     Some(html! {
-        p.note { (census(fleet)) " Odd hosts come first, and then the gravest." }
+        p.note { (census(overview)) " Odd hosts come first, and then the gravest." }
         div.bar {
-            (key(&[Verdict::Ok, Verdict::Inconclusive, Verdict::Violation], more_keys))
+            (key(more_keys))
             @if rows.shown >= FEWEST_TO_FILTER {
                 input #find type="search" placeholder="Find a host or processor" aria-label="Find a host or processor" hidden;
             }
@@ -72,34 +74,35 @@ pub(super) fn section(fleet: &Fleet<'_>, anchors: &Anchors<'_>) -> Option<Markup
 }
 
 /// As `Of 9 hosts: 1 violation, 8 ok.`
-fn census(fleet: &Fleet<'_>) -> String {
-    let verdicts = [Verdict::Violation, Verdict::Inconclusive, Verdict::Ok, Verdict::Untested];
+fn census(overview: &Overview<'_>) -> String {
+    let verdicts = [Some(Verdict::Violation), Some(Verdict::Inconclusive), Some(Verdict::Ok), None];
     let parts = verdicts.into_iter().filter_map(|verdict| {
-        let count = fleet.hosts().filter(|row| row.total.verdict == verdict).count() as u64;
-        let word = if verdict == Verdict::Violation { "with a violation" } else { verdict.word() };
+        let count = overview.hosts().filter(|row| row.total.verdict == verdict).count() as u64;
+        let word =
+            if verdict == Some(Verdict::Violation) { "with a violation" } else { verdict.word() };
         (count > 0).then(|| format!("{} {word}", compact(count)))
     });
     format!(
         "{}: {}.",
-        counted(fleet.hosts().count() as u64, "host"),
+        counted(overview.hosts().count() as u64, "host"),
         Vec::from_iter(parts).join(", ")
     )
 }
 
 /// The cell for some subjects of the host in row `at`.
-fn cell(at: usize, row: &Row<'_>, subjects: &[&Subject], anchors: &Anchors<'_>) -> Markup {
+fn cell(at: usize, row: &HostRow<'_>, subjects: &[&Topic], anchors: &Anchors<'_>) -> Markup {
     let present = Vec::from_iter(subjects.iter().filter_map(|&subject| row.subjects.get(subject)));
     if present.is_empty() {
         return html! { td {} };
     }
     let counts = Counts::sum(present);
     let (verdict, mark) = (counts.verdict, counts.verdict.mark());
-    let is_partly_blind = verdict == Verdict::Ok && counts.blind_seconds > 0.0;
-    let is_odd = subjects.iter().any(|subject| row.is_odd_in(subject));
+    let is_partly_blind = verdict == Some(Verdict::Ok) && counts.blind_seconds > 0.0;
+    let stands_out = subjects.iter().any(|subject| row.stands_out_in(subject));
     let tooltip = (at < ROWS_WITH_TOOLTIPS).then(|| tooltip(&counts));
     let link = subjects.iter().find_map(|subject| anchors.link(at, subject));
     html! {
-        td.(verdict.word()).blind[is_partly_blind].odd[is_odd] title=[tooltip] {
+        td.(verdict.word()).blind[is_partly_blind].odd[stands_out] title=[tooltip] {
             @if let Some(link) = link { a href=(link) { (mark) } } @else { (mark) }
         }
     }

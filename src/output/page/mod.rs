@@ -1,17 +1,16 @@
 //! One self-contained HTML page from saved results.
 //!
-//! [`Results`] is plain data, which `cli::report` gathers from files. [`Fleet`] sums it up and finds
-//! what is odd, and each section of the page is a file. All text goes through `maud`, which escapes
-//! it, and no result ever reaches the script.
+//! [`Overview`] sums up the [`Results`] and finds what stands out. Each section of the page is a file,
+//! and a line in [`render`]. All text goes through `maud`, which escapes it, and no result ever
+//! reaches the script.
 
 mod benchmarks;
 mod core_pairs;
-mod fleet;
 mod litmus;
 mod matrix;
-mod odd;
+mod outliers;
+mod overview;
 mod parts;
-mod results;
 mod sources;
 mod staleness;
 mod subjects;
@@ -22,29 +21,27 @@ mod words;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-pub(crate) use fleet::Fleet;
-pub(crate) use results::{
-    Benchmark, Counts, Evidence, Finding, Kind, LitmusOutcome, LitmusTest, Place, Results, Sources,
-    Subject, Verdict,
-};
-pub(crate) use summary::Headline;
-pub(crate) use timeline::Timeline;
+use crate::jobs::report::Results;
+use overview::Overview;
+use summary::Headline;
 
 /// The browser itself refuses to fetch anything for the page.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 
-pub(crate) fn render(fleet: &Fleet<'_>) -> String {
-    let headline = Headline::of(fleet);
-    let (witnesses, anchors) = witnesses::section(fleet);
+/// The verdict in a few sentences, and the page.
+pub(crate) fn render(results: &Results) -> (String, String) {
+    let overview = &Overview::of(results);
+    let headline = Headline::of(overview);
+    let (witnesses, anchors) = witnesses::section(overview);
     let sections: [(&str, &str, Option<Markup>); 8] = [
-        ("hosts", "Hosts", matrix::section(fleet, &anchors)),
-        ("subjects", "Subjects", subjects::section(fleet)),
-        ("core-pairs", "Core pairs", core_pairs::section(fleet)),
+        ("hosts", "Hosts", matrix::section(overview, &anchors)),
+        ("subjects", "Subjects", subjects::section(overview)),
+        ("core-pairs", "Core pairs", core_pairs::section(overview)),
         ("witnesses", "Witnesses", witnesses),
-        ("staleness", "Staleness", staleness::section(fleet)),
-        ("litmus", "Litmus tests", litmus::section(fleet.results)),
-        ("benchmarks", "Benchmarks", benchmarks::section(fleet)),
-        ("sources", "Sources", Some(sources::section(&fleet.results.sources))),
+        ("staleness", "Staleness", staleness::section(overview)),
+        ("litmus", "Litmus tests", litmus::section(results)),
+        ("benchmarks", "Benchmarks", benchmarks::section(overview)),
+        ("sources", "Sources", Some(sources::section(&results.sources))),
     ];
     let sections = Vec::from_iter(
         sections.into_iter().filter_map(|(id, title, body)| Some((id, title, body?))),
@@ -66,7 +63,7 @@ pub(crate) fn render(fleet: &Fleet<'_>) -> String {
                     @for (id, title, _) in &sections { a href={ "#" (id) } { (title) } }
                 }
                 main {
-                    (summary::header(fleet, &headline, &anchors))
+                    (summary::header(overview, &headline, &anchors))
                     @for (id, title, body) in &sections {
                         section id=(id) { h2 { (title) } (body) }
                     }
@@ -75,5 +72,5 @@ pub(crate) fn render(fleet: &Fleet<'_>) -> String {
             }
         }
     };
-    page.into_string()
+    (headline.to_string(), page.into_string())
 }

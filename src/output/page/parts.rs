@@ -3,7 +3,8 @@
 use maud::{Markup, Render, html};
 
 use super::words::{counted, name, percent};
-use super::{Counts, Kind, Subject, Verdict};
+use crate::base::Verdict;
+use crate::jobs::record::{Counts, Topic};
 
 /// A list that can grow without end.
 #[derive(Clone, Copy)]
@@ -68,22 +69,33 @@ impl Fitted {
     }
 }
 
-impl Render for Verdict {
-    fn render(&self) -> Markup {
-        html! { span.badge.(self.word()) { (self.word()) } }
+/// How the page shows a verdict, or that nothing was put to the test.
+pub(super) trait Look {
+    /// Also the name of its class in the style sheet.
+    fn word(self) -> &'static str;
+
+    /// So that no verdict is told by colour alone.
+    fn mark(self) -> &'static str;
+}
+
+impl Look for Option<Verdict> {
+    fn word(self) -> &'static str {
+        self.map_or("untested", Verdict::name)
+    }
+
+    fn mark(self) -> &'static str {
+        match self {
+            None => "–",
+            Some(Verdict::Ok) => "✓",
+            Some(Verdict::Inconclusive) => "?",
+            Some(Verdict::Violation) => "✕",
+        }
     }
 }
 
-impl Render for Subject {
+impl Render for Topic {
     fn render(&self) -> Markup {
-        html! {
-            (name(&self.name))
-            @match self.kind {
-                Kind::Run | Kind::Bench => {}
-                Kind::Litmus => { " " small { "litmus" } }
-                Kind::History => { " " small { "history" } }
-            }
-        }
+        html! { (name(&self.name)) @if !self.label.is_empty() { " " small { (self.label) } } }
     }
 }
 
@@ -93,7 +105,8 @@ pub(super) fn blind_share(counts: &Counts) -> Option<String> {
 }
 
 /// A key to the colours and marks.
-pub(super) fn key(verdicts: &[Verdict], more: Markup) -> Markup {
+pub(super) fn key(more: Markup) -> Markup {
+    let verdicts = [Verdict::Ok, Verdict::Inconclusive, Verdict::Violation].map(Some);
     html! {
         ul.key {
             @for verdict in verdicts { li { i.(verdict.word()) { (verdict.mark()) } (verdict.word()) } }

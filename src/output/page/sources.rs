@@ -2,10 +2,10 @@
 
 use maud::{Markup, html};
 
-use super::Sources;
 use super::parts::{Fitted, Room};
 use super::words::sentence;
 use crate::base::text::grouped;
+use crate::jobs::report::Sources;
 
 pub(super) fn section(sources: &Sources) -> Markup {
     let lists = [

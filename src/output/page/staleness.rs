@@ -5,16 +5,17 @@ use std::ops::RangeInclusive;
 
 use maud::{Markup, html};
 
+use super::Overview;
 use super::parts::{Fitted, Room};
 use super::words::{compact, counted};
-use super::{Fleet, Subject};
 use crate::base::text::grouped;
+use crate::jobs::record::Topic;
 
 /// The first bucket holds every wait of up to this many bits.
 const FIRST_BITS: u32 = 6;
 
-pub(super) fn section(fleet: &Fleet<'_>) -> Option<Markup> {
-    let all = &fleet.results.staleness;
+pub(super) fn section(overview: &Overview<'_>) -> Option<Markup> {
+    let all = &overview.results.staleness;
     let used = || all.values().flat_map(BTreeMap::keys).copied();
     let axis = used().min()?.min(FIRST_BITS)..=used().max()?.max(2 * FIRST_BITS);
     let figures = all.iter().map(|(subject, buckets)| histogram(subject, buckets, &axis));
@@ -37,11 +38,7 @@ fn lowest(bits: u32) -> u64 {
     if bits <= FIRST_BITS { 1 } else { highest(bits - 1) + 1 }
 }
 
-fn histogram(
-    subject: &Subject,
-    buckets: &BTreeMap<u32, u64>,
-    axis: &RangeInclusive<u32>,
-) -> Markup {
+fn histogram(subject: &Topic, buckets: &BTreeMap<u32, u64>, axis: &RangeInclusive<u32>) -> Markup {
     let stores = buckets.values().fold(0, |sum, &count| count.saturating_add(sum));
     let tallest = buckets.values().copied().max().unwrap_or(1);
     let label_every = axis.clone().count().div_ceil(5);

@@ -2,21 +2,23 @@
 
 use maud::{Markup, Render, html};
 
-use super::parts::{Fitted, Room, blind_share};
+use super::Overview;
+use super::parts::{Fitted, Look, Room, blind_share};
 use super::words::{duration, percent, sentence};
-use super::{Counts, Fleet, Subject, Verdict};
+use crate::base::Verdict;
 use crate::base::text::grouped;
+use crate::jobs::record::{Counts, Topic};
 
-pub(super) fn section(fleet: &Fleet<'_>) -> Option<Markup> {
-    let subjects = fleet.gravest_subjects();
+pub(super) fn section(overview: &Overview<'_>) -> Option<Markup> {
+    let subjects = overview.gravest_subjects();
     subjects.first()?;
-    let is_fleet = fleet.hosts().count() > 1;
+    let is_fleet = overview.hosts().count() > 1;
     let mut last_reason = None;
     let rows = subjects.iter().map(|&(subject, counts)| {
         let reason = counts.reason.as_ref();
         let is_repeat = std::mem::replace(&mut last_reason, reason) == reason;
         html! {
-            (row(subject, counts, is_fleet.then(|| hosts(fleet, subject, counts.verdict))))
+            (row(subject, counts, is_fleet.then(|| hosts(overview, subject, counts.verdict))))
             @if let Some(reason) = reason.filter(|_| !is_repeat) {
                 tr.reason { td colspan="8" { p { (sentence(reason)) } } }
             }
@@ -30,7 +32,7 @@ pub(super) fn section(fleet: &Fleet<'_>) -> Option<Markup> {
         }
         div.frame.tall[rows.shown > 20] tabindex="0" { (table("subject", html! { (rows.items) })) }
         (rows.remainder("subject"))
-        (lapses(&fleet.results.lapses))
+        (lapses(&overview.results.lapses))
     })
 }
 
@@ -64,8 +66,8 @@ fn lapses(lapses: &[(String, f64)]) -> Markup {
 }
 
 /// How many of the hosts that ran the subject have its verdict.
-fn hosts(fleet: &Fleet<'_>, subject: &Subject, verdict: Verdict) -> String {
-    let ran = Vec::from_iter(fleet.hosts().filter_map(|row| row.subjects.get(subject)));
+fn hosts(overview: &Overview<'_>, subject: &Topic, verdict: Option<Verdict>) -> String {
+    let ran = Vec::from_iter(overview.hosts().filter_map(|row| row.subjects.get(subject)));
     let agree = ran.iter().filter(|counts| counts.verdict == verdict).count();
     match ran.len() {
         0 => String::new(),
@@ -74,11 +76,12 @@ fn hosts(fleet: &Fleet<'_>, subject: &Subject, verdict: Verdict) -> String {
 }
 
 pub(super) fn row(label: impl Render, counts: &Counts, hosts: Option<String>) -> Markup {
+    let word = counts.verdict.word();
     let figure = |count: u64| html! { td.figure.zero[count == 0] { (grouped(count)) } };
     html! {
         tr {
             th scope="row" { (label) }
-            td { (counts.verdict) @if let Some(hosts) = hosts { " " small { (hosts) } } }
+            td { span.badge.(word) { (word) } @if let Some(hosts) = hosts { " " small { (hosts) } } }
             (figure(counts.operations))
             (figure(counts.anomalies))
             td.figure { @if counts.anomalies > 0 { (percent(counts.anomaly_rate())) } }

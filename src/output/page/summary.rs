@@ -4,51 +4,56 @@ use std::fmt;
 
 use maud::{Markup, html};
 
-use super::fleet::Row;
-use super::parts::{Fitted, Room, blind_share};
+use super::Overview;
+use super::overview::HostRow;
+use super::parts::{Fitted, Look, Room, blind_share};
 use super::witnesses::Anchors;
 use super::words::{compact, counted, duration, name, sentence};
-use super::{Fleet, Verdict};
+use crate::base::Verdict;
 use crate::base::text::grouped;
 
 const MOST_NAMED_SUBJECTS: usize = 3;
-const MOST_ODD_HOSTS: usize = 8;
-const MOST_ODDITIES_OF_A_HOST: usize = 3;
+const MOST_OUTLYING_HOSTS: usize = 8;
+const MOST_OUTLIERS_OF_A_HOST: usize = 3;
 
 /// The verdict on everything, and a few sentences on why. The terminal prints it too.
-pub(crate) struct Headline {
-    verdict: Verdict,
+pub(super) struct Headline {
+    verdict: Option<Verdict>,
     incomplete: bool,
     sentences: Vec<String>,
 }
 
 impl Headline {
-    pub fn of(fleet: &Fleet<'_>) -> Self {
-        let (verdict, sources) = (fleet.verdict(), &fleet.results.sources);
+    pub fn of(overview: &Overview<'_>) -> Self {
+        let (verdict, sources) = (overview.results.verdict(), &overview.results.sources);
         let unreadable = sources.unreadable.len() as u64;
         let mut sentences = Vec::new();
         if unreadable > 0 {
             let inputs = counted(unreadable, "input");
             sentences.push(format!("{inputs} could not be read, and may hide a violation."));
         }
-        sentences.extend(extent(fleet, Verdict::Violation).map(|it| format!("Found in {it}.")));
+        sentences
+            .extend(extent(overview, Some(Verdict::Violation)).map(|it| format!("Found in {it}.")));
         sentences.extend(
-            extent(fleet, Verdict::Inconclusive).map(|it| format!("Nothing is settled for {it}.")),
+            extent(overview, Some(Verdict::Inconclusive))
+                .map(|it| format!("Nothing is settled for {it}.")),
         );
         if !sources.gaps.is_empty() {
             sentences.push("Some results are missing.".to_owned());
         }
         sentences.extend(match verdict {
             _ if unreadable > 0 => None,
-            Verdict::Ok => Some("Every result that was checked has an explanation.".to_owned()),
-            Verdict::Untested => Some("Nothing here put a subject to the test.".to_owned()),
-            Verdict::Inconclusive | Verdict::Violation => None,
+            Some(Verdict::Ok) => {
+                Some("Every result that was checked has an explanation.".to_owned())
+            }
+            None => Some("Nothing here put a subject to the test.".to_owned()),
+            Some(Verdict::Inconclusive) | Some(Verdict::Violation) => None,
         });
         sentences.extend(
-            blind_share(&fleet.total)
+            blind_share(&overview.total)
                 .map(|share| format!("{share} of the time was blind, and is no evidence.")),
         );
-        let untested = fleet.subjects.values().filter(|it| it.verdict == Verdict::Untested).count();
+        let untested = overview.subjects.values().filter(|it| it.verdict.is_none()).count();
         if untested > 0 {
             sentences
                 .push(format!("{} did not run on hardware.", counted(untested as u64, "test")));
@@ -59,15 +64,15 @@ impl Headline {
     /// A violation that was found is news whatever else is missing.
     pub(super) fn word(&self) -> &'static str {
         match self.verdict {
-            Verdict::Violation => "violation",
+            Some(Verdict::Violation) => "violation",
             _ if self.incomplete => "incomplete",
-            Verdict::Untested => "no verdict",
+            None => "no verdict",
             verdict => verdict.word(),
         }
     }
 
-    fn look(&self) -> Verdict {
-        if self.incomplete { self.verdict.max(Verdict::Inconclusive) } else { self.verdict }
+    fn look(&self) -> Option<Verdict> {
+        if self.incomplete { self.verdict.max(Some(Verdict::Inconclusive)) } else { self.verdict }
     }
 }
 
@@ -78,10 +83,12 @@ impl fmt::Display for Headline {
 }
 
 /// The subjects and hosts that have this verdict, as `a and b, on 2 of 9 hosts`.
-fn extent(fleet: &Fleet<'_>, verdict: Verdict) -> Option<String> {
-    let has =
-        |row: &Row<'_>, subject| row.subjects.get(subject).is_some_and(|it| it.verdict == verdict);
-    let subjects = fleet.subjects.keys().filter(|&&key| fleet.rows.iter().any(|row| has(row, key)));
+fn extent(overview: &Overview<'_>, verdict: Option<Verdict>) -> Option<String> {
+    let has = |row: &HostRow<'_>, subject| {
+        row.subjects.get(subject).is_some_and(|it| it.verdict == verdict)
+    };
+    let subjects =
+        overview.subjects.keys().filter(|&&key| overview.rows.iter().any(|row| has(row, key)));
     let mut names = Vec::from_iter(subjects.map(|subject| name(&subject.name)));
     if names.len() > MOST_NAMED_SUBJECTS {
         let more = names.split_off(MOST_NAMED_SUBJECTS - 1).len();
@@ -91,9 +98,9 @@ fn extent(fleet: &Fleet<'_>, verdict: Verdict) -> Option<String> {
         (only, []) => only.clone(),
         (last, others) => format!("{} and {last}", others.join(", ")),
     };
-    let affected = |row: &&Row<'_>| row.subjects.values().any(|it| it.verdict == verdict);
-    let all = fleet.hosts().count() as u64;
-    Some(match Vec::from_iter(fleet.hosts().filter(affected))[..] {
+    let affected = |row: &&HostRow<'_>| row.subjects.values().any(|it| it.verdict == verdict);
+    let all = overview.hosts().count() as u64;
+    Some(match Vec::from_iter(overview.hosts().filter(affected))[..] {
         [only] if all > 1 => {
             format!("{subjects}, on {} (1 of {})", only.name(), counted(all, "host"))
         }
@@ -104,8 +111,12 @@ fn extent(fleet: &Fleet<'_>, verdict: Verdict) -> Option<String> {
     })
 }
 
-pub(super) fn header(fleet: &Fleet<'_>, headline: &Headline, anchors: &Anchors<'_>) -> Markup {
-    let (look, sources) = (headline.look(), &fleet.results.sources);
+pub(super) fn header(
+    overview: &Overview<'_>,
+    headline: &Headline,
+    anchors: &Anchors<'_>,
+) -> Markup {
+    let (look, sources) = (headline.look(), &overview.results.sources);
     let problems = sources.unreadable.iter().map(ToString::to_string).chain(sources.gaps.clone());
     let problems = Vec::from_iter(problems.map(|text| html! { li { (sentence(&text)) } }));
     let problems = Fitted::new(Room::Sources, problems.into_iter());
@@ -113,25 +124,25 @@ pub(super) fn header(fleet: &Fleet<'_>, headline: &Headline, anchors: &Anchors<'
         header #verdict .(look.word()) {
             h1 { i aria-hidden="true" { (look.mark()) } (headline.word()) }
             p.lead { (headline.sentences.join(" ")) }
-            @if let [only] = Vec::from_iter(fleet.hosts())[..] {
+            @if let [only] = Vec::from_iter(overview.hosts())[..] {
                 p.note { b { (only.name()) } " · " (only.description()) }
             }
             @if problems.shown > 0 { ul.problems { (problems.items) } (problems.remainder("problem")) }
-            (totals(fleet))
+            (totals(overview))
         }
-        (standouts(fleet, anchors))
+        (standouts(overview, anchors))
     }
 }
 
-fn totals(fleet: &Fleet<'_>) -> Markup {
-    let total = &fleet.total;
-    let hosts = fleet.hosts().count() as u64;
+fn totals(overview: &Overview<'_>) -> Markup {
+    let total = &overview.total;
+    let hosts = overview.hosts().count() as u64;
     let count = |label, count: u64| (label, compact(count), grouped(count));
     let time = |label, seconds: f64| (label, duration(seconds), format!("{seconds:.3} s"));
     let mut figures = Vec::from_iter((hosts > 1).then(|| count("hosts", hosts)));
     if total.operations > 0 {
         figures.extend([
-            count("subjects", fleet.subjects.len() as u64),
+            count("subjects", overview.subjects.len() as u64),
             count("operations", total.operations),
             count("anomalies", total.anomalies),
             count("violations", total.violations),
@@ -150,36 +161,36 @@ fn totals(fleet: &Fleet<'_>) -> Markup {
     }
 }
 
-fn standouts(fleet: &Fleet<'_>, anchors: &Anchors<'_>) -> Markup {
-    let odd = Vec::from_iter(fleet.rows.iter().take_while(|row| !row.oddities.is_empty()));
+fn standouts(overview: &Overview<'_>, anchors: &Anchors<'_>) -> Markup {
+    let outlying = Vec::from_iter(overview.rows.iter().take_while(|row| !row.outliers.is_empty()));
     let more = |all: usize, most: usize| all.checked_sub(most).filter(|&more| more > 0);
     html! {
-        @if !odd.is_empty() {
+        @if !outlying.is_empty() {
             section #odd {
                 h2 { "What stands out" }
                 dl.standouts {
-                    @for (at, row) in odd.iter().enumerate().take(MOST_ODD_HOSTS) {
-                        @let look = match row.oddities[0].verdict {
-                            Verdict::Ok => "unusual",
+                    @for (at, row) in outlying.iter().enumerate().take(MOST_OUTLYING_HOSTS) {
+                        @let look = match row.outliers[0].verdict {
+                            Some(Verdict::Ok) => "unusual",
                             verdict => verdict.word(),
                         };
                         div.(look) {
                             dt { (row.name()) small { (look) } }
-                            @for oddity in row.oddities.iter().take(MOST_ODDITIES_OF_A_HOST) {
+                            @for outlier in row.outliers.iter().take(MOST_OUTLIERS_OF_A_HOST) {
                                 dd {
-                                    (oddity.text) ". "
-                                    @if let Some(link) = oddity.subject.and_then(|it| anchors.link(at, it)) {
+                                    (outlier.text) ". "
+                                    @if let Some(link) = outlier.subject.and_then(|it| anchors.link(at, it)) {
                                         a href=(link) { "Witness" }
                                     }
                                 }
                             }
-                            @if let Some(more) = more(row.oddities.len(), MOST_ODDITIES_OF_A_HOST) {
+                            @if let Some(more) = more(row.outliers.len(), MOST_OUTLIERS_OF_A_HOST) {
                                 dd.note { "And " (counted(more as u64, "more difference")) "." }
                             }
                         }
                     }
                 }
-                @if let Some(more) = more(odd.len(), MOST_ODD_HOSTS) {
+                @if let Some(more) = more(outlying.len(), MOST_OUTLYING_HOSTS) {
                     p.note { "The table below starts with these, and " (counted(more as u64, "more odd host")) "." }
                 }
             }

@@ -2,7 +2,6 @@
 
 mod pairs;
 mod ping_pong;
-mod plot;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
@@ -10,9 +9,9 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::noise::Watch;
-use super::results::{Overhead, rounded};
+use super::record::{Overhead, rounded};
 use super::sampling::interleave;
-use super::{Measurement, Peers, Plan, Plot, RUNS, Results, Time, median};
+use super::{BenchRecord, Measurement, Peers, Plan, RUNS, Time, median};
 use crate::base::{CpuId, Result};
 use crate::hardware::host::{TickRate, Topology};
 
@@ -41,10 +40,6 @@ impl Measurement for CoreLatency {
 
     fn time(&self) -> Option<Time> {
         Some(self.time)
-    }
-
-    fn plots(results: &Results<Self>) -> Result<Vec<Plot>> {
-        Ok(vec![plot::matrix(results)?])
     }
 }
 
@@ -98,7 +93,7 @@ pub(crate) fn slow_pairs(rows: &[CoreLatency]) -> Vec<(&CoreLatency, f64)> {
 }
 
 /// Measures every pair of the plan's CPUs, or as many as fit its time. `None` if there is no pair.
-pub(crate) fn measure(plan: Plan<'_>) -> Result<Option<Results<CoreLatency>>> {
+pub(crate) fn measure(plan: Plan<'_>) -> Result<Option<BenchRecord<CoreLatency>>> {
     let relation = |a, b| Topology::of_host().relation(a, b);
     let one_of_each = pairs::choose(plan.cpus, relation, 0);
     if one_of_each.is_empty() {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{FenceCost, Target, Verdict};
+use super::{Efficacy, FenceCost, Target};
 
 /// The choice for one scenario.
 #[derive(Debug)]
@@ -45,7 +45,7 @@ pub(crate) fn all_rounder(rows: &[FenceCost]) -> Option<&str> {
 /// A fence must be guaranteed, since passing a test is no promise, and must not have failed the
 /// live test. If that test could not run, the advice rests on the guarantee alone.
 fn is_eligible(row: &&FenceCost) -> bool {
-    row.guaranteed && row.live.verdict != Verdict::Fails
+    row.guaranteed && row.live.efficacy != Efficacy::Fails
 }
 
 #[cfg(test)]
@@ -56,22 +56,22 @@ mod tests {
 
     #[test]
     fn the_best_is_the_cheapest_that_is_both_promised_and_unrefuted() {
-        let row = |fence: &str, stores, ns: Option<f64>, guaranteed, verdict| FenceCost {
+        let row = |fence: &str, stores, ns: Option<f64>, guaranteed, efficacy| FenceCost {
             fence: fence.to_owned(),
             stores,
             time: ns.map(|ns| Time::around(ns, 1.0)),
             guaranteed,
-            live: Live { verdict, ..Live::default() },
+            live: Live { efficacy, ..Live::default() },
             ..FenceCost::default()
         };
         let rows = [
-            row("lucky", 1, Some(1.0), false, Verdict::Works),
-            row("refuted", 1, Some(2.0), true, Verdict::Fails),
-            row("absent", 1, None, true, Verdict::Untested),
-            row("slow", 2, Some(3.0), true, Verdict::Works),
-            row("slow", 1, Some(30.0), true, Verdict::Works),
-            row("close", 1, Some(11.0), true, Verdict::Works),
-            row("fast", 1, Some(10.0), true, Verdict::Works),
+            row("lucky", 1, Some(1.0), false, Efficacy::Works),
+            row("refuted", 1, Some(2.0), true, Efficacy::Fails),
+            row("absent", 1, None, true, Efficacy::Untested),
+            row("slow", 2, Some(3.0), true, Efficacy::Works),
+            row("slow", 1, Some(30.0), true, Efficacy::Works),
+            row("close", 1, Some(11.0), true, Efficacy::Works),
+            row("fast", 1, Some(10.0), true, Efficacy::Works),
         ];
         let advice = advise(&rows);
         let summary = advice.iter().map(|advice| (advice.best, &advice.ties[..]));

@@ -12,7 +12,7 @@ use super::Target;
 use crate::base::{Error, Result, ThreadId};
 use crate::hardware::host::{Abandoned, SpinBarrier, on_cpus};
 use crate::jobs::bench::Plan;
-use crate::jobs::bench::results::{Overhead, rounded};
+use crate::jobs::bench::record::{Overhead, rounded};
 use crate::jobs::bench::sampling::interleave;
 use crate::jobs::bench::statistics::{Runs, midmean};
 

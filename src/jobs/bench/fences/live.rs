@@ -29,7 +29,7 @@ const CONTROL_REORDERINGS: u64 = 100;
 /// What the live test says of a fence.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Verdict {
+pub(crate) enum Efficacy {
     /// No round reordered, and plenty did with no fence.
     Works,
     Fails,
@@ -38,11 +38,11 @@ pub(crate) enum Verdict {
     Untested,
 }
 
-/// A fence's record in the live test.
+/// How a fence fared in the live test.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Live {
     #[serde(rename = "live")]
-    pub verdict: Verdict,
+    pub efficacy: Efficacy,
     #[serde(rename = "live_rounds")]
     pub rounds: u64,
     #[serde(rename = "live_reordered")]
@@ -50,12 +50,12 @@ pub(crate) struct Live {
 }
 
 /// The records by the fence's name.
-pub(super) type Outcomes = HashMap<&'static str, Live>;
+pub(super) type ByFence = HashMap<&'static str, Live>;
 
 /// Tests `fences`, of which the first is the control, for at most about `time`.
-pub(super) fn test(fences: &[&Candidate], cpus: &[CpuId], time: Duration) -> Result<Outcomes> {
+pub(super) fn test(fences: &[&Candidate], cpus: &[CpuId], time: Duration) -> Result<ByFence> {
     if cpus.len() < 2 {
-        return Ok(Outcomes::new());
+        return Ok(ByFence::new());
     }
     let probes: Vec<[Probe; 2]> =
         fences.iter().map(|fence| [fence.probe, opponent(fence, fences).probe]).collect();
@@ -80,7 +80,7 @@ pub(super) fn test(fences: &[&Candidate], cpus: &[CpuId], time: Duration) -> Res
         stale
     })?;
     // If the time ran out at once, one thread may never have started.
-    let [first, second] = &stale[..] else { return Ok(Outcomes::new()) };
+    let [first, second] = &stale[..] else { return Ok(ByFence::new()) };
     let records = judge(first.iter().zip(second).map(|(&a, &b)| a && b), fences.len());
     Ok(fences.iter().map(|fence| fence.name).zip(records).collect())
 }
@@ -109,10 +109,10 @@ fn judge(rounds: impl Iterator<Item = bool>, fences: usize) -> Vec<Live> {
     }
     let could_fail = records[0].reordered >= CONTROL_REORDERINGS;
     for record in &mut records {
-        record.verdict = match record.reordered {
-            0 if could_fail => Verdict::Works,
-            0 => Verdict::Untested,
-            _ => Verdict::Fails,
+        record.efficacy = match record.reordered {
+            0 if could_fail => Efficacy::Works,
+            0 => Efficacy::Untested,
+            _ => Efficacy::Fails,
         };
     }
     records
@@ -120,16 +120,16 @@ fn judge(rounds: impl Iterator<Item = bool>, fences: usize) -> Vec<Live> {
 
 #[cfg(test)]
 mod tests {
-    use super::Verdict::*;
+    use super::Efficacy::*;
     use super::*;
 
     /// The verdicts after 1,000 rounds each, of which the given numbers reorder.
-    fn verdicts(mut left: [u64; 3]) -> Vec<Verdict> {
+    fn verdicts(mut left: [u64; 3]) -> Vec<Efficacy> {
         let rounds = (0..3000).map(|round| {
             let left = &mut left[fence_of(round, 3)];
             std::mem::replace(left, left.saturating_sub(1)) > 0
         });
-        judge(rounds, 3).iter().map(|record| record.verdict).collect()
+        judge(rounds, 3).iter().map(|record| record.efficacy).collect()
     }
 
     #[test]

@@ -6,7 +6,6 @@ mod knee;
 mod live;
 #[cfg(test)]
 mod machine_code;
-mod plot;
 mod scenario;
 mod support;
 
@@ -16,12 +15,12 @@ use serde::{Deserialize, Serialize};
 use tsotrace_asm::timed::{CANDIDATES, CAPACITY_SWEEP, Role};
 
 pub(crate) use advice::{Advice, advise, all_rounder};
-pub(crate) use live::{Live, Verdict};
+pub(crate) use live::{Efficacy, Live};
 pub(crate) use scenario::Target;
 
 use super::noise::Watch;
-use super::results::nullable;
-use super::{Measurement, Plan, Plot, Results, Time};
+use super::record::nullable;
+use super::{BenchRecord, Measurement, Plan, Time};
 use crate::base::Result;
 use crate::hardware::host::TickRate;
 use cost::Case;
@@ -70,15 +69,11 @@ impl Measurement for FenceCost {
     }
 
     fn violation(&self) -> Option<String> {
-        let Live { verdict, rounds, reordered } = self.live;
+        let Live { efficacy, rounds, reordered } = self.live;
         let promised = self.guaranteed || self.role() == Some(Role::MembarrierLight);
-        (promised && verdict == Verdict::Fails).then(|| {
+        (promised && efficacy == Efficacy::Fails).then(|| {
             format!("{} let a load pass a store in {reordered} of {rounds} rounds", self.fence)
         })
-    }
-
-    fn plots(results: &Results<Self>) -> Result<Vec<Plot>> {
-        Ok(vec![plot::pending(results)?, plot::empty(results)?, plot::capacity(results)?])
     }
 }
 
@@ -90,7 +85,7 @@ impl FenceCost {
 }
 
 /// Times the fences on the plan's first CPU. The second, if there is one, is the other core.
-pub(crate) fn measure(plan: Plan<'_>) -> Result<Results<FenceCost>> {
+pub(crate) fn measure(plan: Plan<'_>) -> Result<BenchRecord<FenceCost>> {
     let cpus = &plan.cpus[..plan.cpus.len().min(2)];
     let watch = Watch::start(cpus);
     let usable: Vec<_> = CANDIDATES.iter().filter(|fence| support::check(fence).is_ok()).collect();
@@ -110,13 +105,13 @@ pub(crate) fn measure(plan: Plan<'_>) -> Result<Results<FenceCost>> {
     let best: Vec<_> = advise(&rows).iter().map(|advice| advice.best.name()).collect();
     for row in &mut rows {
         row.store_buffer_entries = entries;
-        row.recommended = best.contains(&row.name()) && row.live.verdict == Verdict::Works;
+        row.recommended = best.contains(&row.name()) && row.live.efficacy == Efficacy::Works;
     }
     Ok(watch.finish(overhead, rows))
 }
 
 /// Every fence in every scenario, not yet timed, beside the loop that would time it.
-fn catalogue(cpus: usize, live: &live::Outcomes) -> Vec<(FenceCost, Case)> {
+fn catalogue(cpus: usize, live: &live::ByFence) -> Vec<(FenceCost, Case)> {
     let mut all = Vec::new();
     for fence in &CANDIDATES {
         let (empty, pending) = fence.loops.split_at(1);
@@ -148,7 +143,7 @@ fn catalogue(cpus: usize, live: &live::Outcomes) -> Vec<(FenceCost, Case)> {
 }
 
 /// The nanoseconds that each number of unfenced, missing stores takes.
-fn capacity_curve(rows: &[FenceCost]) -> Vec<(usize, f64)> {
+pub(crate) fn capacity_curve(rows: &[FenceCost]) -> Vec<(usize, f64)> {
     let sweep = rows.iter().filter(|row| row.target == Target::Capacity);
     sweep.filter_map(|row| Some((row.stores, row.time?.median_ns))).collect()
 }

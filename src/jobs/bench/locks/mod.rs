@@ -1,6 +1,5 @@
 //! What each algorithm costs under each fence policy, alone and contended.
 
-mod plot;
 mod retries;
 mod trial;
 mod workloads;
@@ -9,10 +8,10 @@ use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
 use super::noise::Watch;
-use super::results::{Overhead, rounded};
+use super::record::{Overhead, rounded};
 use super::sampling::{Phase, interleave};
 use super::statistics::Runs;
-use super::{Measurement, Plan, Plot, Results, Time, median};
+use super::{BenchRecord, Measurement, Plan, Time, median};
 use crate::base::{Error, Result};
 use crate::hardware::host::TickRate;
 use trial::Trial;
@@ -77,14 +76,10 @@ impl Measurement for LockCost {
         let lost = self.lost_updates.filter(|&lost| self.sound && lost > 0)?;
         Some(format!("{} lost {lost} updates", self.name()))
     }
-
-    fn plots(results: &Results<Self>) -> Result<Vec<Plot>> {
-        Ok(vec![plot::throughput(results)?, plot::latency(results)?])
-    }
 }
 
 /// Times every subject alone on the plan's first CPU, and with a thread on each of its CPUs.
-pub(crate) fn measure(plan: Plan<'_>) -> Result<Results<LockCost>> {
+pub(crate) fn measure(plan: Plan<'_>) -> Result<BenchRecord<LockCost>> {
     let watch = Watch::start(plan.cpus);
     let subjects = workloads::subjects();
     let mut cases = vec![(&workloads::NOTHING, 1)];

@@ -1,0 +1,158 @@
+//! Explores a built-in subject on the simulated machine, or replays a counterexample.
+
+use std::io::Read;
+use std::path::Path;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::findings::{Claim, Evidence, Finding};
+use super::record::{Counts, Identity, Place, Record, Summary, seconds};
+use crate::base::{Budget, Error, Result, Verdict, files};
+use crate::hardware::harness::Subject;
+use crate::model::machine::Model;
+use crate::simulate::explore::{self, Advice, Line, Report, Saved, Settings, subjects};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ExploreRecord {
+    pub subject: String,
+    /// On the search itself. Advice on fences may still be unfinished.
+    pub verdict: Verdict,
+    pub complete: bool,
+    pub states: u64,
+    pub seconds: f64,
+    pub condition: String,
+    pub model: Model,
+    pub threads: usize,
+    pub ops: usize,
+    pub preemptions: Option<u32>,
+    /// Why the verdict is not `ok`.
+    pub reason: Option<String>,
+    /// The table of its steps, and what is wrong with them.
+    pub counterexample: Option<String>,
+    pub saved: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fences: Option<FenceAdvice>,
+    /// Why the counterexample could not be saved.
+    #[serde(skip)]
+    pub unsaved: Option<Error>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct FenceAdvice {
+    repairs: Vec<Vec<SourceLine>>,
+    needed: Vec<SourceLine>,
+    unneeded: Vec<SourceLine>,
+    complete: bool,
+    #[serde(skip)]
+    pub text: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SourceLine {
+    file: String,
+    line: u32,
+    /// Whether a missing fence goes `before` the line, or `after` it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    position: Option<String>,
+}
+
+/// `save` is a folder for the counterexample. `progress` is told of the states so far.
+pub(crate) fn search(
+    (subject, settings): (&Subject, Settings),
+    budget: Budget,
+    find_fences: bool,
+    save: Option<&Path>,
+    progress: &dyn Fn(u64),
+) -> Result<ExploreRecord> {
+    let start = Instant::now();
+    let report = subject.explore(settings, &budget.start(), find_fences, progress)?;
+    let mut record = ExploreRecord::new(&subject.name, &report, start);
+    if let (Some(folder), Some(text)) = (save, report.saved_counterexample()) {
+        let name = format!("{}.{}.counterexample.jsonl", subject.name, settings.criterion);
+        let path = folder.join(name);
+        record.unsaved = files::write(&path, text).err();
+        record.saved = record.unsaved.is_none().then(|| path.display().to_string());
+    }
+    Ok(record)
+}
+
+pub(crate) fn replay(counterexample: impl Read, budget: Budget) -> Result<ExploreRecord> {
+    let saved = Saved::read(counterexample)?;
+    let (subject, start) = (subjects::named(&saved.subject)?, Instant::now());
+    let report = subject.pose(saved.settings, |problem| problem.replay(&saved, &budget.start()))?;
+    Ok(ExploreRecord::new(&saved.subject, &report, start))
+}
+
+impl ExploreRecord {
+    fn new(subject: &str, report: &Report, start: Instant) -> Self {
+        let Settings { bound, model, criterion, preemptions, .. } = report.settings;
+        Self {
+            subject: subject.to_owned(),
+            verdict: report.outcome(),
+            complete: report.complete,
+            states: report.states,
+            seconds: seconds(start.elapsed()),
+            condition: criterion.name().to_owned(),
+            model,
+            threads: bound.threads,
+            ops: bound.ops,
+            preemptions,
+            reason: report.reason().map(str::to_owned),
+            counterexample: report.evidence(),
+            saved: None,
+            fences: report.advice.as_ref().map(FenceAdvice::new),
+            unsaved: None,
+        }
+    }
+}
+
+impl FenceAdvice {
+    fn new(advice: &Advice) -> Self {
+        use explore::Place::{AfterStore, BeforeLoad, BeforeLocked};
+        let site = |Line { file, number }, position: Option<&str>| SourceLine {
+            file: file.to_owned(),
+            line: number,
+            position: position.map(str::to_owned),
+        };
+        let place = |&place: &explore::Place| match place {
+            AfterStore(line) => site(line, Some("after")),
+            BeforeLoad(line) | BeforeLocked(line) => site(line, Some("before")),
+        };
+        let sites = |lines: &[Line]| lines.iter().map(|&line| site(line, None)).collect();
+        Self {
+            repairs: advice.repairs.iter().map(|it| it.iter().map(place).collect()).collect(),
+            needed: sites(&advice.needed),
+            unneeded: sites(&advice.unneeded),
+            complete: advice.complete,
+            text: advice.to_string(),
+        }
+    }
+}
+
+impl Record for ExploreRecord {
+    const COMMAND: &str = "explore";
+    const KEYS: &[&str] = &["subject", "verdict", "states"];
+
+    fn summaries(&self) -> Vec<Summary> {
+        let Self { subject, condition, model, threads, ops, .. } = self;
+        let (verdict, reason) = match (self.verdict, &self.fences) {
+            (Verdict::Ok, Some(FenceAdvice { complete: false, .. })) => {
+                (Verdict::Inconclusive, Some("the search for fences did not finish".to_owned()))
+            }
+            (verdict, _) => (verdict, self.reason.clone()),
+        };
+        let finding = self.counterexample.clone().map(|text| Finding {
+            claim: Claim::Failed(reason.clone().unwrap_or_default()),
+            evidence: vec![Evidence::Listing { title: "The counterexample", text }],
+        });
+        let name = format!("{subject} under {condition} on {}", model.name());
+        vec![Summary {
+            identity: Some(Identity::of(&(&name, threads, ops, verdict))),
+            place: Place::new("explored", name),
+            counts: Counts::new(Some(verdict), reason, self.seconds),
+            findings: Vec::from_iter(finding),
+            ..Summary::default()
+        }]
+    }
+}

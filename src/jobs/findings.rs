@@ -1,0 +1,138 @@
+//! The violations and anomalies in a series of rounds, each with its evidence.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::judge::{Standing, Tally};
+use crate::base::{Budget, Result, Verdict};
+use crate::check::history::{Condition, Witness};
+use crate::check::replay::{Call, HistoryEvent, Replay, replay};
+use crate::model::history::recording::{Ending, RecordedRound};
+use crate::model::history::{History, jsonl};
+use crate::model::machine::Model;
+use crate::model::trace::AccessId;
+
+/// Cutting a witness down stops after this long, with what it has.
+pub(crate) const WITNESS_BUDGET: Budget =
+    Budget { time: Duration::from_secs(5), ..Budget::DEFAULT };
+
+/// A violation or an anomaly, and what there is to show for it.
+#[derive(Clone, Debug)]
+pub(crate) struct Finding {
+    pub claim: Claim,
+    pub evidence: Vec<Evidence>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Claim {
+    Violates(Condition),
+    /// No run of this machine explains the accesses.
+    Outside(Model),
+    /// Any other violation, in a phrase.
+    Failed(String),
+    /// Legal under TSO, but not linearizable.
+    Anomaly,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Evidence {
+    /// A witness, and the history that it was cut from.
+    Witness(Arc<(Witness, History)>),
+    Sentence(String),
+    /// Text laid out for a terminal.
+    Listing {
+        title: &'static str,
+        text: String,
+    },
+}
+
+impl Finding {
+    pub fn is_violation(&self) -> bool {
+        self.claim != Claim::Anomaly
+    }
+
+    pub fn witness(&self) -> Option<&Witness> {
+        let Some(Evidence::Witness(both)) = self.evidence.first() else { return None };
+        Some(&both.0)
+    }
+
+    /// Writes a violation's witness to `folder/STEM.CONDITION.witness.jsonl`, and returns its path.
+    pub fn save(&self, folder: &Path, stem: &str) -> Option<Result<String>> {
+        let witness = self.witness().filter(|_| self.is_violation())?;
+        let path = folder.join(format!("{stem}.{}.witness.jsonl", witness.condition));
+        Some(jsonl::save(&path, &witness.history).map(|()| path.display().to_string()))
+    }
+}
+
+/// A hang, illegal accesses, and each violated condition. `budget` is for each witness.
+pub(crate) fn violations(tally: &Tally, ending: &Ending, budget: Budget) -> Vec<Finding> {
+    let failure = ending.failure.clone().map(Claim::Failed);
+    let mut findings = Vec::from_iter(failure.map(|claim| Finding { claim, evidence: Vec::new() }));
+    if let Some(replays) = &tally.replays
+        && let Some((trace, refutation)) = &replays.illegal
+    {
+        let title = "No run of the machine returns the values that were loaded";
+        let evidence = vec![Evidence::Listing { title, text: refutation.explain(trace) }];
+        findings.push(Finding { claim: Claim::Outside(replays.model), evidence });
+    }
+    let violated = tally.standings.iter().filter(|it| it.verdict() == Verdict::Violation);
+    findings.extend(violated.map(|standing| violation(standing, budget)));
+    findings
+}
+
+fn violation(standing: &Standing, budget: Budget) -> Finding {
+    let title = match standing.condition {
+        Condition::Tso => "The hardware kept to TSO, so the algorithm is wrong. Step by step",
+        _ => "The hardware kept to TSO. Step by step",
+    };
+    let evidence = match standing.witness(budget).zip(standing.failed.as_ref()) {
+        Some((witness, round)) => evidence(witness, round, title),
+        None => vec![Evidence::Sentence(
+            "No small witness was found in time; `tsotrace check --time` allows more.".into(),
+        )],
+    };
+    Finding { claim: Claim::Violates(standing.condition), evidence }
+}
+
+/// The clearest anomaly, if there is one.
+pub(crate) fn anomaly(tally: &Tally) -> Option<Finding> {
+    let (witness, round) = tally.anomaly(WITNESS_BUDGET)?;
+    Some(Finding { claim: Claim::Anomaly, evidence: evidence(witness, round, "Step by step") })
+}
+
+fn evidence(witness: Witness, round: &RecordedRound, title: &'static str) -> Vec<Evidence> {
+    let steps = steps(round, &witness).map(|text| Evidence::Listing { title, text });
+    let mut evidence = vec![Evidence::Witness(Arc::new((witness, round.history.clone())))];
+    evidence.extend(steps);
+    evidence
+}
+
+/// What a witness's operations did to the buffers and memory, if `round` was traced and is legal
+/// under TSO.
+fn steps(round: &RecordedRound, witness: &Witness) -> Option<String> {
+    let trace = round.trace.as_ref()?;
+    let Ok(Replay::Legal(schedule)) = replay(trace, Model::Tso, &WITNESS_BUDGET.start()) else {
+        return None;
+    };
+    let wanted = |access: AccessId| {
+        let (number, (inv, _)) = (trace.thread(access.thread).number, trace.window(access));
+        let threads = witness.history.threads.iter().filter(|thread| thread.label == number);
+        threads.flat_map(|thread| &thread.ops).any(|op| op.inv == inv)
+    };
+    let table = schedule.table(trace, wanted, |event| describe(&round.history, event));
+    let caveat =
+        "Hardware does not show flushes: this is one order that fits the values and stamps.";
+    Some(format!("{table}\n  {caveat}"))
+}
+
+/// As `call write(1, 2)` or `ret read -> (1, 2)`.
+pub(super) fn describe(history: &History, event: HistoryEvent) -> String {
+    event.describe(|call: Call| {
+        let op = &history.threads[call.thread.index()].ops[call.index];
+        match event {
+            HistoryEvent::Ret(_) => history.op_text(op, "->"),
+            _ => history.call_text(op),
+        }
+    })
+}

@@ -1,0 +1,87 @@
+//! Runs a subject on pinned cores, and checks every round.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::findings::{self, WITNESS_BUDGET};
+use super::judge::{Keep, Rig, Tally, Trial, TrialReport};
+use super::record::{Place, Record, Summary, seconds};
+use super::rounds::Rounds;
+use crate::base::{CpuId, Result, Verdict};
+use crate::check::history::Condition;
+use crate::hardware::harness::Subject;
+use crate::hardware::host::Host;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct RunRecord {
+    pub subject: String,
+    #[serde(flatten)]
+    pub rounds: Rounds,
+    pub seconds: f64,
+    #[serde(default)]
+    pub seed: u64,
+    pub host: Option<Host>,
+    #[serde(default)]
+    pub cpus: Vec<CpuId>,
+}
+
+impl Record for RunRecord {
+    const COMMAND: &str = "run";
+    const KEYS: &[&str] = &["subject", "verdict", "rounds"];
+
+    fn summaries(&self) -> Vec<Summary> {
+        let place = Place::new("", &self.subject).on(self.host.as_ref(), &self.cpus);
+        vec![self.rounds.summary(place, self.seed, self.seconds)]
+    }
+}
+
+/// How to run each subject.
+pub(crate) struct RunSettings<'a> {
+    pub rig: &'a Rig,
+    pub conditions: Vec<Condition>,
+    pub time: Duration,
+    pub seed: u64,
+    /// The folder for recordings and witnesses.
+    pub save: Option<&'a Path>,
+    /// Whether a run with no violation should have an anomaly among its findings.
+    pub find_anomaly: bool,
+}
+
+impl RunSettings<'_> {
+    pub fn recording_of(&self, subject: &str) -> Option<PathBuf> {
+        self.save.map(|folder| folder.join(format!("{subject}.tsot")))
+    }
+
+    /// `progress` is called a few times a second with the rounds so far.
+    pub fn run(&self, subject: &Subject, progress: &mut dyn FnMut(&Tally)) -> Result<RunRecord> {
+        let Self { rig, ref conditions, time, seed, .. } = *self;
+        let path = self.recording_of(&subject.name);
+        let save = path.as_deref().map(|path| (path, Keep::Everything));
+        let report = Trial { subject, rig, conditions, time, seed, save }.run(progress)?;
+        let mut record = self.record(&subject.name, subject.spec.name, &report);
+        if let (Some(folder), Some(path), true) = (self.save, path, report.recorded) {
+            record.rounds.saved.push(path.display().to_string());
+            record.rounds.save_witnesses(folder, &subject.name);
+        }
+        Ok(record)
+    }
+
+    pub fn record(&self, subject: &str, spec: &str, report: &TrialReport) -> RunRecord {
+        let TrialReport { tally, ending, skew, .. } = report;
+        let verdict = report.outcome();
+        let mut findings = findings::violations(tally, ending, WITNESS_BUDGET);
+        if self.find_anomaly && verdict != Verdict::Violation {
+            findings.extend(findings::anomaly(tally));
+        }
+        RunRecord {
+            subject: subject.to_owned(),
+            rounds: Rounds::new((verdict, report.reason()), (tally, ending), spec, *skew, findings),
+            seconds: seconds(report.elapsed),
+            seed: self.seed,
+            host: Some(Host::this().clone()),
+            cpus: report.cpus.clone(),
+        }
+    }
+}
