@@ -26,7 +26,7 @@ mod memory;
 pub mod timed;
 mod word;
 
-pub use bare::Bare;
+pub use bare::{Bare, evict};
 pub use cpu::{cpuid, pause, spin, stamp};
 pub use memory::{Fence, Memory};
 pub use word::{NamedWords, Word};

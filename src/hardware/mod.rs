@@ -1,6 +1,5 @@
 //! Real cores: the host, the harness that records on it, and the code that it runs.
 
-pub(crate) mod bare;
 #[cfg(test)]
 pub(crate) mod disassembly;
 pub(crate) mod harness;

@@ -8,11 +8,14 @@ use tsotrace_asm::{Fence, cpuid};
 use crate::base::text::grouped;
 use crate::base::{Result, Verdict};
 use crate::check::history::Condition;
+use crate::hardware::harness::control::{self, Write};
 use crate::hardware::harness::{Skew, overhead};
 use crate::hardware::host::{Host, Relation, TickRate, Topology, cpu_list, on_cpus};
-use crate::hardware::subjects::register::{self, Write};
 use crate::jobs::judge::{Rig, Trial, TrialReport};
 use crate::jobs::record::{Counts, Place, Record, Summary};
+
+const NO_STORE_BUFFERING: &str = "these CPUs showed no store buffering, so a missing fence would go \
+    unseen; they may be emulated or never running at once: try other --cpus or an idle host";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -83,13 +86,11 @@ pub(crate) fn examine(rig: &Rig) -> Result<Vec<DoctorRecord>> {
         relation => DoctorRecord::new("cpus", Health::Ok, format!("{pinned} ({relation})")),
     });
     findings.extend([clock(host), lfence(host), skew(rig)?]);
-    findings.push(match &rig.doubt {
-        Some(doubt) => DoctorRecord::new("store-buffering", Health::Fail, doubt),
-        None => DoctorRecord::new(
-            "store-buffering",
-            Health::Ok,
-            "two threads each missed the other's store",
-        ),
+    findings.push(match control::shows_store_buffering(&rig.cpus, Duration::from_secs(1))? {
+        true => {
+            DoctorRecord::new("store-buffering", Health::Ok, "each CPU's stores were seen to wait")
+        }
+        false => DoctorRecord::new("store-buffering", Health::Fail, NO_STORE_BUFFERING),
     });
     let plain = probe(rig, Write::Store)?;
     findings.push(stamps(&plain));
@@ -150,7 +151,7 @@ fn lfence(host: &Host) -> DoctorRecord {
 fn skew(rig: &Rig) -> Result<DoctorRecord> {
     let Skew { bound, disagreement } = Skew::measure(&rig.cpus)?;
     let nanoseconds = TickRate::of_host().nanoseconds(bound.0 as f64);
-    let finding = match disagreement {
+    let finding = match disagreement.or_else(|| Skew::doubt(bound)) {
         Some(cause) => DoctorRecord::new("skew", Health::Fail, cause),
         None => DoctorRecord::new(
             "skew",
@@ -163,7 +164,7 @@ fn skew(rig: &Rig) -> Result<DoctorRecord> {
 
 /// Runs one word, written in the given way, through the recorder and the checker.
 fn probe(rig: &Rig, write: Write) -> Result<TrialReport> {
-    let (subject, time) = (register::subject(write), Duration::from_millis(400));
+    let (subject, time) = (control::subject(write), Duration::from_millis(400));
     Trial { subject: &subject, rig, conditions: &[Condition::Tso], time, seed: 0, save: None }
         .run(&mut |_| {})
 }

@@ -37,7 +37,7 @@ pub(crate) struct Rounds {
     pub saved: Vec<String>,
     #[serde(skip)]
     pub findings: Vec<Finding>,
-    /// Why witnesses could not be saved.
+    /// Why the recording or witnesses could not be saved.
     #[serde(skip)]
     pub unsaved: Vec<Error>,
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::findings::{self, WITNESS_BUDGET};
-use super::judge::{Keep, Rig, Tally, Trial, TrialReport};
+use super::judge::{Keep, Progress, Rig, Trial, TrialReport};
 use super::record::{Place, Record, Summary, seconds};
 use super::rounds::Rounds;
 use crate::base::{CpuId, Result, Verdict};
@@ -54,15 +54,19 @@ impl RunSettings<'_> {
         self.save.map(|folder| folder.join(format!("{subject}.tsot")))
     }
 
-    /// `progress` is called a few times a second with the rounds so far.
-    pub fn run(&self, subject: &Subject, progress: &mut dyn FnMut(&Tally)) -> Result<RunRecord> {
+    /// `progress` is called a few times a second.
+    pub fn run(&self, subject: &Subject, progress: &mut dyn FnMut(Progress)) -> Result<RunRecord> {
         let Self { rig, ref conditions, time, seed, .. } = *self;
         let path = self.recording_of(&subject.name);
         let save = path.as_deref().map(|path| (path, Keep::Everything));
         let report = Trial { subject, rig, conditions, time, seed, save }.run(progress)?;
         let mut record = self.record(&subject.name, subject.spec.name, &report);
-        if let (Some(folder), Some(path), true) = (self.save, path, report.recorded) {
-            record.rounds.saved.push(path.display().to_string());
+        record
+            .rounds
+            .saved
+            .extend(path.filter(|_| report.recorded).map(|it| it.display().to_string()));
+        record.rounds.unsaved.extend(report.unsaved);
+        if let Some(folder) = self.save {
             record.rounds.save_witnesses(folder, &subject.name);
         }
         Ok(record)

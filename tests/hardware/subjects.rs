@@ -106,3 +106,27 @@ fn a_violation_is_a_junit_failure_with_its_witness() {
         );
     }
 }
+
+#[test]
+fn the_fences_inside_an_algorithm_are_stamped() {
+    let _turn = hardware_turn();
+    let folder = tempfile::tempdir().unwrap();
+    for (subject, fencing, plain) in [
+        ("dcl-fenced", "get_or_init", "get"),
+        ("dcl-locked", "get_or_init", "get"),
+        ("peterson", "acquire", "release"),
+    ] {
+        let args = ["--time", "50ms", "--save", folder.path().to_str().unwrap()];
+        let Some(live) = run(subject, &args) else { return };
+        let mut ops = tsotrace(["export", live["saved"][0].as_str().unwrap()]).json();
+        ops.retain(|op| op["fences"].is_array());
+        assert!(ops.iter().any(|op| op["op"] == fencing), "{subject}");
+        for op in ops {
+            assert_ne!(op["op"], plain);
+            let inside = op["inv"].as_u64()..=op["ret"].as_u64();
+            assert!(
+                op["fences"].as_array().unwrap().iter().all(|it| inside.contains(&it.as_u64()))
+            );
+        }
+    }
+}

@@ -127,24 +127,6 @@ fn a_mistake_in_the_test_is_an_error_and_not_a_violation() {
 }
 
 #[test]
-fn a_client_that_cannot_fail_or_never_races_is_not_ok() {
-    let Some(_turn) = turn_on_a_fit_host() else { return };
-    let outcome = |client: fn(&(), &mut Thread<'_>)| {
-        Test::new("idle", "register").time(BRIEF).try_run(|| (), client).unwrap().outcome()
-    };
-    assert_eq!(outcome(|(), _| {}), Outcome::Inconclusive);
-    assert_eq!(outcome(|(), thread| thread.call("write", 1, || ())), Outcome::Inconclusive);
-    assert_eq!(outcome(|(), thread| _ = thread.call("read", (), || 0)), Outcome::Inconclusive);
-    let owner_only = |(): &(), thread: &mut Thread<'_>| {
-        if thread.is_owner() {
-            thread.call("write", 0, || ());
-            thread.call("read", (), || 0);
-        }
-    };
-    assert_eq!(outcome(owner_only), Outcome::Inconclusive);
-}
-
-#[test]
 fn tests_that_start_together_never_share_a_cpu() {
     let Some(_turn) = turn_on_a_fit_host() else { return };
     // For each test: the CPUs on which it made objects, and when it first and last did.

@@ -1,6 +1,8 @@
 //! Users' own Rust and C code under test. The tests take turns on the cores.
 
 mod api;
+mod blind;
+mod blocking;
 #[path = "../common/mod.rs"]
 mod common;
 mod guide;

@@ -43,13 +43,7 @@ impl Lines {
 
     /// Removes the first `count` lines from every cache.
     pub fn evict(&self, count: usize) {
-        for index in 0..count {
-            // SAFETY: the address is mapped, and `clflush` changes no value.
-            unsafe {
-                asm!("clflush [{}]", in(reg) self.word(index).as_ptr(),
-                    options(nostack, preserves_flags));
-            }
-        }
+        (0..count).for_each(|index| crate::evict(self.word(index)));
         Bare.fence(Fence::Mfence);
     }
 

@@ -94,6 +94,7 @@ fn obituary(
         skew: Ticks::ZERO,
         elapsed,
         recorded: false,
+        unsaved: None,
     };
     settings.record(name, spec, &report)
 }

@@ -1,40 +1,189 @@
-//! The control: can these CPUs show store buffering at all?
+//! The control: one word, written and read by the harness as any subject is.
+//!
+//! With plain stores it shows whether the provocation keeps stores in their buffers for long
+//! enough to be seen. With locked instructions it shows whether they really drain the buffer.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::fmt::Arguments;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use crossbeam_utils::CachePadded;
-use tsotrace_asm::{Bare, Memory, Word, spin};
+use tsotrace_asm::{Fence, Memory, NamedWords, Word};
 
-use super::provoke::Ballast;
-use crate::base::{CpuId, Result, ThreadId};
-use crate::hardware::host::{Abandoned, SpinBarrier, on_cpus};
+use super::{Feedback, Observer, Plan, Skew, Subject, record};
+use crate::base::{CpuId, Result, Ticks};
+use crate::model::client::{Client, Role, Session, Sharing};
+use crate::model::history::recording::RecordedRound;
+use crate::model::history::{History, Op};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
+use crate::model::spec::register::{READ, REGISTER, WRITE};
 
-/// Runs the store-buffering litmus test until both threads miss each other's store, or time is up.
-pub(crate) fn shows_store_buffering(cpus: [CpuId; 2], time: Duration) -> Result<bool> {
-    let flags: [CachePadded<Word>; 2] = Default::default();
-    let missed: [CachePadded<AtomicBool>; 2] = Default::default();
-    let (ballast, deadline) = (Ballast::new(), Instant::now() + time);
-    let side = |thread: ThreadId, barrier: &SpinBarrier| -> Result<(), Abandoned> {
-        let (me, other) = (thread.index(), 1 - thread.index());
-        let mut rng = fastrand::Rng::with_seed(me as u64);
-        for turn in 1.. {
-            let (delay, lines) = (rng.u32(..400), rng.u8(..32));
-            barrier.wait()?;
-            spin(delay);
-            ballast.store(lines);
-            Bare.store(&flags[me], turn);
-            missed[me].store(Bare.load(&flags[other]) < turn, Relaxed);
-            barrier.wait()?;
-            if missed.iter().all(|missed| missed.load(Relaxed)) {
-                break;
+/// How the control's word is written.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Write {
+    Store,
+    StoreThen(Fence),
+    Swap,
+}
+
+pub(crate) fn subject(write: Write) -> Subject {
+    static CLIENT: Client = Client {
+        sessions: &[Session::new(1, &[READ]), Session::new(2, &[WRITE]).by(Role::Owner)],
+        sharing: Sharing::Among(2),
+        length: 96,
+    };
+    let make = move |_| Register { word: Word::new(0), write };
+    Subject::new("register", "one word", &REGISTER, &CLIENT, make)
+}
+
+struct Register {
+    word: Word,
+    write: Write,
+}
+
+impl Object for Register {
+    #[inline(always)]
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
+        let [value, _] = call.args;
+        match self.write {
+            _ if call.method != WRITE => return Reply::Word(memory.load(&self.word)),
+            Write::Store => memory.store(&self.word, value),
+            Write::StoreThen(fence) => {
+                memory.store(&self.word, value);
+                memory.fence(fence);
             }
-            if Instant::now() >= deadline {
-                barrier.abandon();
-                return Err(Abandoned);
+            Write::Swap => _ = memory.swap(&self.word, value),
+        }
+        Reply::Done
+    }
+}
+
+impl NamedWords for Register {
+    fn each_word(&self, visit: &mut dyn FnMut(Arguments<'_>, &Word)) {
+        visit(format_args!("word"), &self.word);
+    }
+}
+
+/// For each thread, the control rounds in which it wrote, and those in which it was seen to buffer.
+#[derive(Debug)]
+pub(crate) struct Sightings(Mutex<Vec<Count>>);
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Count {
+    rounds: u64,
+    stale: u64,
+}
+
+impl Sightings {
+    pub fn new(threads: usize) -> Arc<Self> {
+        Arc::new(Self(Mutex::new(vec![Count::default(); threads])))
+    }
+
+    fn counts(&self) -> MutexGuard<'_, Vec<Count>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn add(&self, history: &History) {
+        for (thread, own) in history.threads.iter().enumerate() {
+            let writes: Vec<_> = own.ops.iter().filter(|op| op.method == WRITE).collect();
+            if !writes.is_empty() {
+                let stale = was_missed(&writes, history);
+                let count = &mut self.counts()[thread];
+                count.rounds += 1;
+                count.stale += u64::from(stale);
             }
         }
-        Ok(())
-    };
-    Ok(on_cpus(&cpus, side)?.iter().any(Result::is_ok))
+    }
+
+    /// A thread whose stores were too seldom seen to wait. Where the provocation works, about half
+    /// of the rounds show it, so a far smaller share means that it failed for most of the run.
+    pub fn unprovoked(&self) -> Option<usize> {
+        self.counts().iter().position(|count| count.stale < (count.rounds / 20).max(3))
+    }
+}
+
+/// Whether a read that began after one of a thread's `writes` had returned found an older value.
+fn was_missed(writes: &[&Op], history: &History) -> bool {
+    history.ops().filter(|(_, op)| op.method == READ && !op.pending).any(|(_, read)| {
+        // The values rise, and each word has one writer.
+        let later = &writes[writes.partition_point(|write| write.args <= read.result)..];
+        let next = later.iter().find(|write| write.object == read.object);
+        next.is_some_and(|write| write.ret + history.skew < read.inv)
+    })
+}
+
+/// Plays the control alone until its sightings are `enough`, or time is up.
+fn probe(
+    (cpus, skew): (&[CpuId], Ticks),
+    write: Write,
+    time: Duration,
+    enough: fn(&Sightings) -> bool,
+) -> Result<Arc<Sightings>> {
+    struct Watcher(Arc<Sightings>, fn(&Sightings) -> bool);
+
+    impl Observer for Watcher {
+        fn round(&self, round: RecordedRound) -> Feedback {
+            self.0.add(&round.history);
+            Feedback { finds: 0, stop: self.1(&self.0) }
+        }
+    }
+
+    let sightings = Sightings::new(cpus.len());
+    let plan = Plan::new(subject(write), cpus, skew, Instant::now() + time);
+    record(plan, Arc::new(Watcher(sightings.clone(), enough)), &mut || {})?;
+    Ok(sightings)
+}
+
+/// Whether, within `time`, each of the CPUs is seen to hold a store in its buffer.
+#[cfg(any(test, feature = "cli"))]
+pub(crate) fn shows_store_buffering(cpus: &[CpuId], time: Duration) -> Result<bool> {
+    let enough = |sightings: &Sightings| sightings.unprovoked().is_none();
+    let skew = Skew::measure(cpus)?;
+    Ok(skew.is_usable() && enough(&*probe((cpus, skew.bound), Write::Store, time, enough)?))
+}
+
+/// Whether a store that is written in this way can still be missed after a later stamp.
+pub(crate) fn can_be_missed(cpus: &[CpuId], skew: Ticks, write: Write) -> Result<bool> {
+    /// A plain store is missed in about every other round.
+    const ROUNDS: u64 = 100;
+    let enough = |it: &Sightings| it.counts().iter().all(|count| count.rounds >= ROUNDS);
+    let sightings = probe((cpus, skew), write, Duration::from_millis(300), enough)?;
+    Ok(sightings.counts().iter().any(|count| count.stale > 0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// T0 writes 5, returning at 20, and T1 then reads.
+    fn round(skew: u64, read: u64) -> History {
+        let text = format!(
+            r#"{{"tsotrace": 1, "spec": "register", "skew": {skew}}}
+            {{"thread": 0, "op": "write", "args": [5], "inv": 10, "ret": 20}}
+            {{"thread": 1, "op": "read", "result": [{read}], "inv": 100, "ret": 110}}"#
+        );
+        History::read(text.as_bytes(), None).unwrap()
+    }
+
+    fn unprovoked(threads: usize, rounds: &[(usize, History)]) -> Option<usize> {
+        let sightings = Sightings::new(threads);
+        for (times, history) in rounds {
+            (0..*times).for_each(|_| sightings.add(history));
+        }
+        sightings.unprovoked()
+    }
+
+    #[test]
+    fn every_thread_must_be_seen_to_buffer_for_longer_than_the_skew() {
+        assert_eq!(unprovoked(1, &[(3, round(50, 0))]), None);
+        assert_eq!(unprovoked(2, &[(3, round(50, 0))]), Some(1));
+        assert_eq!(unprovoked(1, &[(3, round(80, 0))]), Some(0));
+        assert_eq!(unprovoked(1, &[(3, round(50, 5))]), Some(0));
+    }
+
+    #[test]
+    fn provocation_that_stops_working_is_noticed() {
+        assert_eq!(unprovoked(1, &[(10, round(50, 0)), (100, round(50, 5))]), None);
+        assert_eq!(unprovoked(1, &[(10, round(50, 0)), (1000, round(50, 5))]), Some(0));
+    }
 }

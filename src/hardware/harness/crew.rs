@@ -5,23 +5,29 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
 use super::Subject;
+use super::control::{self, Sightings, Write};
 use super::provoke::{Ballast, Provoked};
 use super::round::{ClockFault, Round};
+use super::task::Task;
 use super::tracer::{Log, Traced};
 use super::tuner::Tuner;
-use super::watchdog::{self, Task};
-use crate::base::{CpuId, Error, Result, ThreadId, Ticks};
+use super::watchdog;
+use crate::base::{CpuId, Error, Result, ThreadId, Ticks, interrupt};
 use crate::hardware::host::{Abandoned, SpinBarrier, current_cpu, pin};
+use crate::model::history::History;
 use crate::model::history::recording::RecordedRound;
 use crate::model::trace::Variable;
+
+/// One round in this many is the control's, and every other one while it has shown too little.
+const ROUNDS_PER_CONTROL: u64 = 48;
 
 /// What to record, and where.
 #[derive(Clone)]
@@ -37,6 +43,24 @@ pub(crate) struct Plan {
     pub deadline: Instant,
     /// The subject's [`variables`](Subject::variables). Accesses are traced if there are any.
     pub variables: Option<Arc<[Variable]>>,
+    /// Where to count the control's rounds, if any are to be played among the subject's.
+    pub control: Option<Arc<Sightings>>,
+}
+
+impl Plan {
+    pub fn new(subject: Subject, cpus: &[CpuId], skew: Ticks, deadline: Instant) -> Self {
+        let cpus = cpus.to_vec();
+        Self {
+            subject,
+            cpus,
+            seed: 0,
+            first_round: 0,
+            skew,
+            deadline,
+            variables: None,
+            control: None,
+        }
+    }
 }
 
 /// What the observer made of a round.
@@ -55,10 +79,25 @@ pub(crate) trait Observer: Send + Sync + 'static {
 /// Why a recording ended before its deadline, other than at the observer's wish.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Stop {
-    /// The subject hung or panicked.
-    Failure(String),
+    Panic(String),
+    /// These threads were in the subject's code for this long, and no call began or returned.
+    Standstill {
+        threads: Vec<ThreadId>,
+        time: Duration,
+    },
+    /// A round was given up, because it went on long after the deadline or after Ctrl-C.
+    TooSlow,
     /// The host did something that makes its stamps worthless.
     HostFault(String),
+}
+
+/// How a recording went.
+pub(crate) struct Recorded {
+    pub stop: Option<Stop>,
+    /// After a standstill, the round that stood still, if all its calls were recorded.
+    pub stuck_round: Option<History>,
+    /// The longest that any thread was kept off its CPU in all.
+    pub starved: Duration,
 }
 
 pub(super) struct Crew {
@@ -77,7 +116,10 @@ pub(super) struct Worker {
     round: Mutex<Option<Arc<Round>>>,
     /// Odd while the thread is in the subject's code. Only the thread itself writes it.
     pub plays: AtomicU64,
+    /// Which thread planned the round that this one is playing, or played last.
+    playing: AtomicUsize,
     pub task: OnceLock<Task>,
+    starved: OnceLock<Duration>,
 }
 
 impl Worker {
@@ -93,7 +135,7 @@ pub(crate) fn record(
     plan: Plan,
     observer: Arc<dyn Observer>,
     tick: &mut dyn FnMut(),
-) -> Result<Option<Stop>> {
+) -> Result<Recorded> {
     let crew = Arc::new(Crew {
         observer,
         barrier: SpinBarrier::new(plan.cpus.len()),
@@ -118,15 +160,20 @@ pub(crate) fn record(
     drop(alive);
     watchdog::watch(&crew, &all_gone, tick);
     let stop = crew.stop.get().cloned().transpose()?;
-    if let Some(Stop::Failure(_)) = stop {
-        for worker in &crew.workers {
-            let unfinished = worker.round().take().filter(|round| round.progress() > 0);
-            if let Some(Ok(history)) = unfinished.map(|round| round.history(&crew.plan)) {
+    let mut stuck_round = None;
+    // Only then have the threads all stopped, so that their logs tell of one moment.
+    if let Some(Stop::Panic(_) | Stop::Standstill { .. }) = stop {
+        let playing = crew.workers.iter().map(|worker| worker.playing.load(Ordering::Relaxed));
+        for worker in &crew.workers[..=playing.max().unwrap_or(0)] {
+            let round = worker.round().take().filter(|round| !round.is_control);
+            stuck_round = round.and_then(|round| round.history(&crew.plan).ok()?);
+            if let Some(history) = stuck_round.clone().filter(|it| it.operations() > 0) {
                 crew.observer.round(history.into());
             }
         }
     }
-    Ok(stop)
+    let starved = crew.workers.iter().filter_map(|worker| worker.starved.get().copied()).max();
+    Ok(Recorded { stop, stuck_round, starved: starved.unwrap_or_default() })
 }
 
 impl Crew {
@@ -143,24 +190,37 @@ impl Crew {
 
     fn work_until_stopped(&self, thread: ThreadId) {
         let worker = &self.workers[thread.index()];
-        let _ = worker.task.set(Task::current());
+        let task = worker.task.get_or_init(Task::current);
         if let Err(error) = pin(self.plan.cpus[thread.index()]) {
             return self.abandon(Err(error));
         }
         match catch_unwind(AssertUnwindSafe(|| self.work(thread))) {
             Err(panic) if !panic.is::<Abandoned>() => {
-                self.abandon(Ok(Stop::Failure(format!("{thread} panicked: {}", message(&*panic)))));
+                self.abandon(Ok(Stop::Panic(format!("{thread} panicked: {}", message(&*panic)))));
             }
             _ => {}
         }
         worker.plays.store(0, Ordering::Release);
+        worker.starved.get_or_init(|| task.time_starved());
     }
 
     fn work(&self, thread: ThreadId) -> Result<(), Abandoned> {
         let (plan, worker) = (&self.plan, &self.workers[thread.index()]);
         let (mut tuner, mut log) = (Tuner::new(), Log::default());
-        for number in (plan.first_round + u64::from(thread.0)..).step_by(self.workers.len()) {
-            let own = Round::new(plan, number, &tuner).map_err(|error| self.fail(error))?;
+        let control = control::subject(Write::Store);
+        let mut number = plan.first_round + u64::from(thread.0);
+        for turn in u64::from(thread.0).. {
+            let is_control = plan.control.as_ref().is_some_and(|sightings| {
+                turn % ROUNDS_PER_CONTROL == 0 || turn % 2 == 0 && sightings.unprovoked().is_some()
+            });
+            let own = if is_control {
+                Round::new(plan, Some(&control), !(turn << 16 | u64::from(thread.0)), &tuner)
+            } else {
+                let own = Round::new(plan, None, number, &tuner);
+                number += self.workers.len() as u64;
+                own
+            };
+            let own = own.map_err(|error| self.fail(error))?;
             *worker.round() = Some(Arc::new(own));
             // `finished` is set only before this barrier, so all threads read the same value.
             self.barrier.wait()?;
@@ -169,33 +229,46 @@ impl Crew {
             }
             let batch: Vec<_> =
                 self.workers.iter().filter_map(|worker| worker.round().clone()).collect();
-            for round in batch {
-                self.play(&round, thread, &mut log)?;
+            for (place, round) in batch.iter().enumerate() {
+                self.play(round, place, thread, &mut log)?;
             }
+            drop(batch);
             self.check_place(thread);
             self.barrier.wait()?;
             if self.barrier.is_abandoned() {
                 break;
             }
             let Some(own) = worker.round().take() else { break };
-            if self.observe(&own, &mut tuner)?.stop || Instant::now() >= plan.deadline {
+            if self.observe(&own, &mut tuner)?
+                || Instant::now() >= plan.deadline
+                || interrupt::requested()
+            {
                 self.finished.store(true, Ordering::Relaxed);
             }
         }
         Ok(())
     }
 
-    fn play(&self, round: &Round, thread: ThreadId, log: &mut Log) -> Result<(), Abandoned> {
+    fn play(
+        &self,
+        round: &Round,
+        place: usize,
+        thread: ThreadId,
+        log: &mut Log,
+    ) -> Result<(), Abandoned> {
         let (script, plays) = (&round.scripts[thread.index()], &self.workers[thread.index()].plays);
-        let provocation = round.pick.provocation;
-        let memory = Provoked { ballast: &self.ballast, provocation, barrier: &self.barrier };
+        let memory = Provoked::new(script, &self.ballast, &self.barrier);
         let count = plays.load(Ordering::Relaxed);
-        let traceable = self.plan.variables.as_ref().and_then(|_| round.objects.traceable());
+        let traceable = round
+            .objects
+            .traceable()
+            .filter(|_| self.plan.variables.is_some() && !round.is_control);
         if traceable.is_some() {
             log.reset();
         }
         script.warm();
         self.barrier.wait()?;
+        self.workers[thread.index()].playing.store(place, Ordering::Relaxed);
         plays.store(count + 1, Ordering::Release);
         match traceable {
             Some(objects) => objects.play_traced(script, &Traced { memory: &memory, log }, thread),
@@ -219,9 +292,15 @@ impl Crew {
         }
     }
 
-    fn observe(&self, round: &Round, tuner: &mut Tuner) -> Result<Feedback, Abandoned> {
+    /// Returns whether the observer has seen enough.
+    fn observe(&self, round: &Round, tuner: &mut Tuner) -> Result<bool, Abandoned> {
         match round.history(&self.plan) {
-            Ok(history) => {
+            Ok(None) => Ok(false),
+            Ok(Some(history)) if round.is_control => {
+                self.plan.control.iter().for_each(|sightings| sightings.add(&history));
+                Ok(false)
+            }
+            Ok(Some(history)) => {
                 let ops = &history.threads[0].ops;
                 let spent = ops
                     .last()
@@ -230,7 +309,7 @@ impl Crew {
                 let trace = round.trace(&self.plan, &history).map_err(|error| self.fail(error))?;
                 let feedback = self.observer.round(RecordedRound { history, trace });
                 tuner.learn(round.pick, feedback.finds, spent);
-                Ok(feedback)
+                Ok(feedback.stop)
             }
             Err(ClockFault { thread }) => {
                 let cpu = self.plan.cpus[thread];

@@ -3,16 +3,15 @@
 //! Work goes in short rounds. Each has fresh objects and ends with a fence and a barrier, so it is
 //! a whole history by itself, and memory stays bounded however long the run.
 
-mod client;
-mod control;
+pub(crate) mod control;
 mod crew;
 mod provoke;
 mod recorder;
-mod reply;
 mod round;
 mod skew;
 mod subject;
 mod tape;
+mod task;
 #[cfg(test)]
 mod tests;
 mod traceable;
@@ -20,12 +19,9 @@ mod tracer;
 mod tuner;
 mod watchdog;
 
-pub(crate) use client::{Client, Role, Session, Sharing};
-pub(crate) use control::shows_store_buffering;
-pub(crate) use crew::{Feedback, Observer, Plan, Stop, record};
+pub(crate) use crew::{Feedback, Observer, Plan, Recorded, Stop, record};
 pub(crate) use provoke::Provoked;
 pub(crate) use recorder::{Script, overhead};
-pub use reply::Reply;
 pub(crate) use skew::Skew;
-pub(crate) use subject::{Call, Object, Objects, Seat, Subject};
+pub(crate) use subject::{Objects, Subject};
 pub(crate) use tape::{Tape, blank_client};

@@ -1,11 +1,13 @@
 //! Ways to widen the windows in which races happen, none of which drains the store buffer.
 
+use std::cell::Cell;
 use std::panic::resume_unwind;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crossbeam_utils::CachePadded;
-use tsotrace_asm::{Bare, Fence, Memory, Word, pause, spin};
+use tsotrace_asm::{Bare, Fence, Memory, Word, evict, pause, spin, stamp};
 
-use crate::hardware::bare::bare_instructions;
+use super::recorder::{FENCES_PER_CALL, Instruments, Script, Slot};
 use crate::hardware::host::{Abandoned, SpinBarrier};
 
 /// Cache lines that every thread writes. A store to one has to fetch it from another core, and
@@ -33,23 +35,51 @@ impl Ballast {
 pub(super) struct Provocation {
     /// The most ballast stores before an operation. They keep its stores buffered past its return.
     pub ballast: u8,
+    /// The most stores before an operation to a line that has just been evicted. Each waits for
+    /// memory, so they work where ballast does not: between two threads that share a core's cache.
+    pub misses: u8,
     /// Ballast stores before each of an operation's own, so that those reach memory far apart.
     pub spacing: u8,
     /// A delay after each load, so that other threads' stores can land between two loads.
     pub hesitation: u16,
     /// The longest delay before an operation. Threads start within four times this of each other.
     pub gap: u16,
+    /// Whether to stamp the subject's own fences and locked instructions.
+    pub stamps_fences: bool,
 }
 
 /// The [`Memory`] that subjects run on: bare instructions with provocation between them, and
 /// waits that unwind if the round is abandoned.
 pub(crate) struct Provoked<'a> {
-    pub(super) ballast: &'a Ballast,
-    pub(super) provocation: Provocation,
-    pub(super) barrier: &'a SpinBarrier,
+    ballast: &'a Ballast,
+    provocation: Provocation,
+    barrier: &'a SpinBarrier,
+    /// The line that is evicted, which no other thread uses.
+    own_line: CachePadded<Word>,
+    /// The script's places for fence stamps, and the next of them.
+    fences: &'a [AtomicU64],
+    next_fence: Cell<usize>,
 }
 
-impl Provoked<'_> {
+impl<'a> Provoked<'a> {
+    pub(super) fn new(script: &'a Script, ballast: &'a Ballast, barrier: &'a SpinBarrier) -> Self {
+        let (own_line, next_fence) = Default::default();
+        let (provocation, fences) = (script.provocation, &script.fences);
+        Self { ballast, provocation, barrier, own_line, fences, next_fence }
+    }
+
+    /// Passes on the result of an instruction that has drained the buffer, and stamps it. A call
+    /// with many keeps the first few and the last.
+    #[inline(always)]
+    fn drained<T>(&self, result: T) -> T {
+        let next = self.next_fence.get();
+        if let Some(place) = self.fences.get(next) {
+            place.store(stamp(), Relaxed);
+            self.next_fence.set(next + usize::from(next % FENCES_PER_CALL < FENCES_PER_CALL - 1));
+        }
+        result
+    }
+
     /// One turn of a wait loop.
     #[inline(always)]
     fn relax(&self) {
@@ -57,6 +87,24 @@ impl Provoked<'_> {
             leave_abandoned_round();
         }
         pause();
+    }
+}
+
+impl Instruments for Provoked<'_> {
+    #[inline(always)]
+    fn is_abandoned(&self) -> bool {
+        self.barrier.is_abandoned()
+    }
+
+    #[inline(always)]
+    fn before_call(&self, slot: &Slot) {
+        spin(slot.gap);
+        self.next_fence.set(usize::from(slot.place) * FENCES_PER_CALL);
+        self.ballast.store(slot.ballast);
+        for _ in 0..slot.misses {
+            evict(&self.own_line);
+            Bare.store(&self.own_line, 0);
+        }
     }
 }
 
@@ -80,7 +128,35 @@ impl Memory for Provoked<'_> {
         Bare.store(word, value);
     }
 
-    bare_instructions!();
+    #[inline(always)]
+    fn store_nontemporal(&self, word: &Word, value: u64) {
+        // SAFETY: only built-in subjects use this memory. Their words hold plain numbers, and are
+        // freed through an `Arc` that this thread lets go of with a locked instruction.
+        unsafe { Bare.store_nontemporal_unfenced(word, value) };
+    }
+
+    #[inline(always)]
+    fn swap(&self, word: &Word, value: u64) -> u64 {
+        self.drained(Bare.swap(word, value))
+    }
+
+    #[inline(always)]
+    fn fetch_add(&self, word: &Word, addend: u64) -> u64 {
+        self.drained(Bare.fetch_add(word, addend))
+    }
+
+    #[inline(always)]
+    fn compare_exchange(&self, word: &Word, expected: u64, new: u64) -> Result<u64, u64> {
+        self.drained(Bare.compare_exchange(word, expected, new))
+    }
+
+    #[inline(always)]
+    fn fence(&self, fence: Fence) {
+        Bare.fence(fence);
+        if fence.drains() {
+            self.drained(());
+        }
+    }
 
     #[inline(always)]
     fn wait_until(&self, word: &Word, done: impl Fn(u64) -> bool) -> u64 {

@@ -8,19 +8,23 @@
 use std::fmt::Arguments;
 use std::hint::black_box;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU8, AtomicU64};
+use std::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
 
 use crossbeam_utils::CachePadded;
 use fastrand::Rng;
-use tsotrace_asm::{Bare, Fence, Memory, NamedWords, Word, spin, stamp};
+use tsotrace_asm::{Bare, Fence, Memory, NamedWords, Word, stamp};
 
-use super::client::Planned;
 use super::provoke::{Ballast, Provocation, Provoked};
-use super::{Call, Object, Reply, Seat};
 use crate::base::{ThreadId, Ticks};
 use crate::hardware::host::SpinBarrier;
+use crate::model::client::Planned;
 use crate::model::history::ObjectId;
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::MethodId;
+
+/// How many of a call's own fences are kept.
+pub(super) const FENCES_PER_CALL: usize = 4;
 
 /// A call, and a cache line for its outcome. The fields are atomic, though written by plain
 /// stores, so that the watchdog can read the log of a thread that never comes back.
@@ -31,6 +35,9 @@ pub(super) struct Slot {
     method: AtomicU8,
     skip: u8,
     pub ballast: u8,
+    pub misses: u8,
+    /// Its index in the script.
+    pub place: u16,
     /// Which variant of [`Reply`] `words` holds.
     shape: AtomicU8,
     pub gap: u32,
@@ -45,6 +52,7 @@ pub(super) struct Slot {
 pub(super) struct Logged {
     pub call: Call,
     pub object: ObjectId,
+    pub place: usize,
     pub inv: Ticks,
     pub outcome: Option<(Reply, Ticks)>,
 }
@@ -103,6 +111,7 @@ impl Slot {
         (inv != 0).then(|| Logged {
             call: self.call(),
             object: self.object,
+            place: self.place.into(),
             inv: Ticks(inv),
             outcome,
         })
@@ -110,7 +119,14 @@ impl Slot {
 }
 
 /// One thread's part in one round.
-pub(crate) struct Script(Vec<Slot>);
+pub(crate) struct Script {
+    pub(super) slots: Vec<Slot>,
+    pub(super) provocation: Provocation,
+    /// The stamps of each slot's own fences, and then zeros. Empty unless the round stamps them.
+    pub(super) fences: Vec<AtomicU64>,
+    /// Calls that were made after the slots ran out. With any, the round has no history.
+    pub(super) unrecorded: AtomicUsize,
+}
 
 impl Script {
     pub(super) fn new(calls: &[Planned], provocation: Provocation, rng: &mut Rng) -> Self {
@@ -120,40 +136,46 @@ impl Script {
             method: planned.call.method.0.into(),
             skip: planned.skip,
             ballast: rng.u8(..=provocation.ballast),
+            misses: if provocation.misses > 0 { rng.u8(..=provocation.misses) } else { 0 },
+            place: place as u16,
             gap: rng.u32(..=u32::from(provocation.gap) * if place == 0 { 4 } else { 1 }),
             shape: Default::default(),
             inv: Default::default(),
             ret: Default::default(),
             words: Default::default(),
         };
-        Self(calls.iter().enumerate().map(slot).collect())
+        let fences = if provocation.stamps_fences { calls.len() * FENCES_PER_CALL } else { 0 };
+        Self {
+            slots: calls.iter().enumerate().map(slot).collect(),
+            provocation,
+            fences: (0..fences).map(|_| AtomicU64::new(0)).collect(),
+            unrecorded: AtomicUsize::new(0),
+        }
     }
 
     /// Brings the log into the calling thread's cache, ready to be written.
     pub(super) fn warm(&self) {
-        self.0.iter().for_each(|slot| slot.ret.store(0, Relaxed));
+        self.slots.iter().for_each(|slot| slot.ret.store(0, Relaxed));
+        self.fences.iter().step_by(8).for_each(|place| place.store(0, Relaxed));
     }
 
-    pub(super) fn slots(&self) -> &[Slot] {
-        &self.0
+    /// The stamps of the fences inside the call at `place`.
+    pub(super) fn fences_of(&self, place: usize) -> impl Iterator<Item = Ticks> {
+        let own = self.fences.iter().skip(place * FENCES_PER_CALL).take(FENCES_PER_CALL);
+        own.map(|stamp| Ticks(stamp.load(Relaxed))).take_while(|&stamp| stamp > Ticks::ZERO)
     }
 
     /// The calls that have been made so far.
     pub(super) fn log(&self) -> impl Iterator<Item = Logged> {
-        self.0.iter().filter_map(Slot::logged)
+        self.slots.iter().filter_map(Slot::logged)
     }
 }
 
 /// The [`Memory`] that a script runs on, and what it does between calls.
 pub(super) trait Instruments: Memory {
-    fn before_call(&self, ballast: u8);
-}
+    fn is_abandoned(&self) -> bool;
 
-impl Instruments for Provoked<'_> {
-    #[inline(always)]
-    fn before_call(&self, ballast: u8) {
-        self.ballast.store(ballast);
-    }
+    fn before_call(&self, slot: &Slot);
 }
 
 /// Runs a script. It stays a function of its own so that a test can read its machine code.
@@ -164,18 +186,17 @@ pub(super) fn play<O: Object, M: Instruments>(
     memory: &M,
     thread: ThreadId,
 ) {
-    let mut seat = Seat { thread, token: 0 };
-    let mut slots = script.0.iter();
-    while let Some(slot) = slots.next() {
+    let mut caller = Caller { thread, token: 0 };
+    let mut slots = script.slots.iter();
+    while let Some(slot) = slots.next().filter(|_| !memory.is_abandoned()) {
         if slot.is_fence() {
             fence_point(slot);
             continue;
         }
         let (object, call) = (&objects[slot.object.0 as usize], slot.call());
-        spin(slot.gap);
-        memory.before_call(slot.ballast);
+        memory.before_call(slot);
         slot.log_invocation(stamp());
-        let reply = object.perform(memory, &mut seat, call);
+        let reply = object.perform(memory, &mut caller, call);
         slot.log_return(reply, stamp());
         if slot.skip > 0 && reply.is_refusal() {
             slots.nth(usize::from(slot.skip) - 1);
@@ -206,8 +227,7 @@ pub(crate) fn overhead() -> Overhead {
         Planned { call: Call { method: MethodId(0), args: [0; 2] }, object: ObjectId(0), skip: 0 };
     let script = Script::new(&[planned; CALLS], Provocation::default(), &mut Rng::with_seed(0));
     let (ballast, barrier) = (Ballast::new(), SpinBarrier::new(1));
-    let memory =
-        Provoked { ballast: &ballast, provocation: Provocation::default(), barrier: &barrier };
+    let memory = Provoked::new(&script, &ballast, &barrier);
     let time = |work: &dyn Fn()| {
         let start = Ticks::now();
         work();
@@ -229,7 +249,7 @@ impl NamedWords for Nothing {
 
 impl Object for Nothing {
     #[inline(always)]
-    fn perform(&self, _: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, _: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         Reply::Word(call.args[0])
     }
 }

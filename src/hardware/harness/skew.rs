@@ -8,14 +8,16 @@ use std::time::{Duration, Instant};
 use crossbeam_utils::CachePadded;
 use tsotrace_asm::{Bare, Memory, Word, stamp};
 
-use crate::base::{CpuId, Result, ThreadId, Ticks};
+use crate::base::text::grouped;
+use crate::base::{CpuId, Result, ThreadId, Ticks, interrupt};
 use crate::hardware::host::{SpinBarrier, on_cpus};
 
 /// Enough to meet the fastest case nearly always, in about a millisecond.
 const EXCHANGES: u64 = 3000;
 
-/// How long to go on when the two threads are seldom running together.
-const PATIENCE: Duration = Duration::from_millis(100);
+/// How long one try may take, and all tries together, when threads seldom run at the same time.
+const TRY_TIME: Duration = Duration::from_millis(20);
+const PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Skew {
@@ -26,15 +28,35 @@ pub(crate) struct Skew {
 }
 
 impl Skew {
+    /// Several times what a cache line takes to cross the largest machines. A bound above this is
+    /// the length of a time slice, and would excuse any stale read.
+    pub const PLAUSIBLE: Ticks = Ticks(10_000);
+
+    /// Why clean rounds with this bound prove nothing, if they do not.
+    pub fn doubt(bound: Ticks) -> Option<String> {
+        (bound > Self::PLAUSIBLE).then(|| {
+            format!(
+                "the clocks could be compared only to within {} ticks, which would excuse any stale \
+                 read; the CPUs were too busy to run two threads at once, so use idle ones",
+                grouped(bound.0)
+            )
+        })
+    }
+
+    #[cfg(any(test, feature = "cli"))]
+    pub fn is_usable(&self) -> bool {
+        self.disagreement.is_none() && self.bound <= Self::PLAUSIBLE
+    }
+
     /// Measures every pair of a few CPUs. Of many, it measures each against the first, and doubles
     /// the bound to cover the other pairs.
     pub fn measure(cpus: &[CpuId]) -> Result<Self> {
         const FEW: usize = 8;
         let hubs = if cpus.len() <= FEW { cpus.len() } else { 1 };
-        let mut legs = Vec::new();
+        let (mut legs, give_up) = (Vec::new(), Instant::now() + PATIENCE);
         for (place, &a) in cpus.iter().enumerate().take(hubs) {
-            for &b in &cpus[place + 1..] {
-                let [to_a, to_b] = least_delays([a, b])?;
+            for &b in cpus[place + 1..].iter().filter(|&&b| b != a) {
+                let [to_a, to_b] = least_delays([a, b], give_up)?;
                 legs.extend([(b, a, to_a), (a, b, to_b)]);
             }
         }
@@ -62,15 +84,33 @@ impl Skew {
     }
 }
 
-/// The least delay of a message to each of the two CPUs.
-fn least_delays(cpus: [CpuId; 2]) -> Result<[i64; 2]> {
+/// The least delay of a message to each of the two CPUs. It tries until the threads have really
+/// run side by side, or it is time to `give_up`.
+fn least_delays(cpus: [CpuId; 2], give_up: Instant) -> Result<[i64; 2]> {
+    let (mut least, mut exchanges) = ([i64::MAX; 2], 0);
+    loop {
+        let (delays, count) = exchange(cpus)?;
+        least = [0, 1].map(|side| least[side].min(delays[side]));
+        exchanges += count;
+        let is_tight = exchanges >= EXCHANGES / 10
+            && least.iter().all(|&delay| delay <= Skew::PLAUSIBLE.0 as i64 / 2);
+        if is_tight || Instant::now() >= give_up || interrupt::requested() {
+            return Ok(least);
+        }
+        // Two busy CPUs can switch tasks in step, so that the threads always just miss each other.
+        std::thread::sleep(Duration::from_micros(fastrand::u64(..4000)));
+    }
+}
+
+/// One try: the least delay to each CPU, and how many messages went there and back.
+fn exchange(cpus: [CpuId; 2]) -> Result<([i64; 2], u64)> {
     /// Latency depends on the address, so the exchanges take turns on several lines.
     const LINES: usize = 16;
     // A turn number, and the stamp that was sent with it.
     let lines: [CachePadded<[Word; 2]>; LINES] = Default::default();
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TRY_TIME;
     let side = |thread: ThreadId, barrier: &SpinBarrier| {
-        let mut least = i64::MAX;
+        let (mut least, mut received) = (i64::MAX, 0);
         for turn in 1..=2 * EXCHANGES {
             let [number, sent] = &*lines[(turn / 64) as usize % LINES];
             if turn % 2 == u64::from(thread.0) {
@@ -83,17 +123,18 @@ fn least_delays(cpus: [CpuId; 2]) -> Result<[i64; 2]> {
             }
             while Bare.load(number) != turn {
                 if barrier.is_abandoned() && Bare.load(number) != turn {
-                    return least;
+                    return (least, received);
                 }
             }
             let arrived = stamp();
             least = least.min(arrived.wrapping_sub(Bare.load(sent)) as i64);
+            received += 1;
         }
         barrier.abandon();
-        least
+        (least, received)
     };
-    let delays = on_cpus(&cpus, side)?;
-    Ok([delays[0], delays[1]])
+    let sides = on_cpus(&cpus, side)?;
+    Ok(([sides[0].0, sides[1].0], sides[0].1))
 }
 
 #[cfg(test)]

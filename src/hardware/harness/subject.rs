@@ -5,55 +5,16 @@ use std::sync::Arc;
 
 use crossbeam_utils::CachePadded;
 use fastrand::Rng;
-use tsotrace_asm::{Memory, NamedWords};
 
 use super::provoke::Provoked;
 use super::recorder::{self, Script};
 use super::traceable::{self, Traceable};
-use super::{Client, Reply};
 use crate::base::{Result, ThreadId, Ticks, bail};
-use crate::model::history::{History, Symbols, Values};
+use crate::model::client::Client;
+use crate::model::history::History;
+use crate::model::object::{AnyObject, Object};
 use crate::model::spec::{MethodId, Spec};
 use crate::model::trace::Variable;
-use crate::simulate::explore::Explorable;
-
-/// A call of one of the specification's methods. Unused arguments are ignored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Call {
-    pub method: MethodId,
-    pub args: [u64; 2],
-}
-
-impl Call {
-    /// The arguments that the method takes, as a history holds them.
-    #[inline]
-    pub fn args(self, spec: &Spec, symbols: &Symbols) -> Values {
-        let mut args = Values::NONE;
-        for (arg, word) in
-            args.0.iter_mut().zip(self.args).take(spec.method(self.method).args.len())
-        {
-            *arg = symbols.word(word);
-        }
-        args
-    }
-}
-
-/// All that a thread carries from one call to the next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Seat {
-    pub thread: ThreadId,
-    /// For the object's own use, such as the ticket of a lock that the thread holds.
-    pub token: u64,
-}
-
-/// One shared object under test, seen through its specification's methods.
-pub(crate) trait Object: NamedWords + Send + Sync + 'static {
-    /// Makes the call. The recorder's stamps surround exactly this.
-    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply;
-
-    /// Gives a fresh object its share of the round's randomness, if it makes choices of its own.
-    fn seed(&mut self, _rng: &mut Rng) {}
-}
 
 /// A round's objects. The type is erased here, outside the recorder's loop, so that the loop is
 /// compiled for each kind of object and holds no indirect call.
@@ -67,8 +28,9 @@ pub(crate) trait Objects: Send + Sync {
         None
     }
 
-    /// The same objects for the simulated machine, if their code is written against `Memory`.
-    fn explorable(&self) -> Option<&dyn Explorable> {
+    /// The first object for the simulated machine, if its code is written against `Memory`. What
+    /// holds for one holds for several (Burckhardt et al., Corollary 5).
+    fn explorable(&self) -> Option<&dyn AnyObject> {
         None
     }
 }
@@ -86,8 +48,8 @@ impl<O: Object> Objects for Vec<CachePadded<O>> {
         Some(self)
     }
 
-    fn explorable(&self) -> Option<&dyn Explorable> {
-        Some(self)
+    fn explorable(&self) -> Option<&dyn AnyObject> {
+        Some(&*self[0])
     }
 }
 
@@ -122,6 +84,8 @@ pub(crate) struct Subject {
     pub broken: bool,
     /// Every access is logged, as well as every call.
     pub traced: bool,
+    /// The code is a user's, and does not reach memory through the harness.
+    pub foreign: bool,
     make: Arc<Factory>,
 }
 
@@ -137,7 +101,7 @@ impl Subject {
         let make = move |count, threads| -> Box<dyn Objects> {
             Box::new(several(count, || make(threads)))
         };
-        Self { summary, ..Self::opaque(name, spec, client, make) }
+        Self { summary, foreign: false, ..Self::opaque(name, spec, client, make) }
     }
 
     /// A subject whose objects ignore the `Memory` that they are given, as a plugin's do.
@@ -170,6 +134,7 @@ impl Subject {
             max_threads: usize::MAX,
             broken: false,
             traced: false,
+            foreign: true,
             make,
         }
     }

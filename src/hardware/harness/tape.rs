@@ -3,11 +3,15 @@
 //! The round's script is then a row of blank slots. It still says when to wait, how much ballast
 //! to store and where the fence points go.
 
-use tsotrace_asm::{spin, stamp};
+use std::sync::atomic::Ordering::Relaxed;
+
+use tsotrace_asm::stamp;
 
 use super::provoke::Provoked;
 use super::recorder::{Instruments, Script, Slot, fence_point};
-use super::{Call, Client, Reply, Session, Sharing};
+use crate::model::client::{Client, Session, Sharing};
+use crate::model::object::Call;
+use crate::model::reply::Reply;
 use crate::model::spec::MethodId;
 
 /// A client whose scripts have room for this many calls.
@@ -21,52 +25,61 @@ pub(crate) fn blank_client(calls: usize) -> &'static Client {
 }
 
 pub(crate) struct Tape<'a> {
+    script: &'a Script,
     slots: std::slice::Iter<'a, Slot>,
     memory: &'a Provoked<'a>,
-    room: usize,
 }
 
 /// A call that has returned, and stays pending in the log until it is given its result.
 #[must_use]
 pub(crate) struct Returned<'a> {
-    slot: &'a Slot,
+    slot: Option<&'a Slot>,
     at: u64,
 }
 
 impl Returned<'_> {
     #[inline]
     pub fn with(self, reply: Reply) {
-        self.slot.log_return(reply, self.at);
+        if let Some(slot) = self.slot {
+            slot.log_return(reply, self.at);
+        }
     }
 }
 
 impl<'a> Tape<'a> {
     pub fn new(script: &'a Script, memory: &'a Provoked<'a>) -> Self {
-        let slots = script.slots().iter();
-        Self { room: slots.clone().filter(|slot| !slot.is_fence()).count(), slots, memory }
+        Self { script, slots: script.slots.iter(), memory }
     }
 
-    /// How many more calls fit.
-    pub fn room(&self) -> usize {
-        self.room
+    /// Whether the run has been ended in the middle of this round.
+    pub fn is_abandoned(&self) -> bool {
+        self.memory.is_abandoned()
     }
 
-    /// Runs `code` between two stamps. There must be room.
+    /// Runs `code` between two stamps. If the tape is full the code still runs, since another
+    /// thread may be waiting for it, and the round is left out.
     #[inline]
     pub fn call<T>(&mut self, call: Call, code: impl FnOnce() -> T) -> (T, Returned<'a>) {
-        let slot = loop {
-            match self.slots.next().expect("callers keep within the room") {
-                slot if slot.is_fence() => fence_point(slot),
-                slot => break slot,
-            }
-        };
-        self.room -= 1;
-        slot.fill(call);
-        spin(slot.gap);
-        self.memory.before_call(slot.ballast);
-        slot.log_invocation(stamp());
+        let slot = self.begin(call);
+        if let Some(slot) = slot {
+            slot.log_invocation(stamp());
+        }
         let value = code();
         (value, Returned { slot, at: stamp() })
+    }
+
+    fn begin(&mut self, call: Call) -> Option<&'a Slot> {
+        for slot in &mut self.slots {
+            if slot.is_fence() {
+                fence_point(slot);
+                continue;
+            }
+            slot.fill(call);
+            self.memory.before_call(slot);
+            return Some(slot);
+        }
+        self.script.unrecorded.fetch_add(1, Relaxed);
+        None
     }
 
     /// Ends the round with its fence.

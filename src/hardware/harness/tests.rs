@@ -5,8 +5,8 @@ use iced_x86::{Instruction, Mnemonic};
 use tsotrace_algorithms::{
     Dcl, Locked, Mfence, MultiSeqlock, NoFence, Peterson, Seqlock, Spinlock, TicketLock,
 };
+use tsotrace_asm::{Bare, Memory, Word};
 
-use super::Object;
 use super::provoke::Provoked;
 use super::recorder::play;
 use super::tracer::Traced;
@@ -14,6 +14,7 @@ use crate::hardware::disassembly::{orders_memory, reachable};
 use crate::hardware::subjects;
 use crate::hardware::subjects::dcl::Lazy;
 use crate::hardware::subjects::lock::Guarded;
+use crate::model::object::Object;
 use crate::model::spec::MethodId;
 use crate::model::spec::register::WRITE;
 
@@ -83,4 +84,17 @@ fn a_plan_follows_its_seed_and_any_thread_may_be_the_one_writer() {
         has_written[writer] = true;
     }
     assert_eq!(has_written, [true; 3]);
+}
+
+#[test]
+fn only_the_unsafe_nontemporal_store_is_left_unfenced() {
+    use Mnemonic::{Movnti, Sfence};
+    let instructions = |store: fn(&Word)| {
+        let all = reachable(store as *const (), &["panic"]).into_iter().map(|it| it.mnemonic());
+        Vec::from_iter(all.filter(|it| [Movnti, Sfence].contains(it)))
+    };
+    assert_eq!(instructions(|word| Bare.store_nontemporal(word, 1)), [Movnti, Sfence]);
+    // SAFETY: this is only read, and never run.
+    let unfenced = |word: &Word| unsafe { Bare.store_nontemporal_unfenced(word, 1) };
+    assert_eq!(instructions(unfenced), [Movnti]);
 }

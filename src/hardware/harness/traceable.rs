@@ -7,12 +7,12 @@ use crossbeam_utils::CachePadded;
 use rustc_hash::FxHashMap;
 use tsotrace_asm::{Fence, Word};
 
-use super::Object;
 use super::recorder::{self, Script};
 use super::tracer::{Entry, Kind, Traced};
 use crate::base::{Error, Result, ThreadId};
 use crate::model::history::{History, ObjectId, Thread};
 use crate::model::machine::Location;
+use crate::model::object::Object;
 use crate::model::trace::{Access, Action, Trace, Variable};
 
 /// A round's objects, if their code is written against `Memory`.

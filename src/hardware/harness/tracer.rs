@@ -9,7 +9,7 @@ use std::cell::Cell;
 use tsotrace_asm::{Fence, Memory, Word};
 
 use super::provoke::Provoked;
-use super::recorder::Instruments;
+use super::recorder::{Instruments, Slot};
 use crate::model::trace::Locked;
 
 /// What the log says happened.
@@ -119,9 +119,14 @@ impl Traced<'_> {
 
 impl Instruments for Traced<'_> {
     #[inline(always)]
-    fn before_call(&self, ballast: u8) {
+    fn is_abandoned(&self) -> bool {
+        self.memory.is_abandoned()
+    }
+
+    #[inline(always)]
+    fn before_call(&self, slot: &Slot) {
         self.log.push(Entry::CALL);
-        self.memory.before_call(ballast);
+        self.memory.before_call(slot);
     }
 }
 
@@ -197,13 +202,15 @@ impl Memory for Traced<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::hardware::harness::Script;
     use crate::hardware::harness::provoke::{Ballast, Provocation};
     use crate::hardware::host::SpinBarrier;
 
     /// Each entry's kind, old value and count, or `None` on overflow.
     fn logged(log: &mut Log, code: impl Fn(&Traced<'_>)) -> Option<Vec<(Kind, u64, u32)>> {
         let (ballast, barrier) = (&Ballast::new(), &SpinBarrier::new(1));
-        let memory = &Provoked { ballast, provocation: Provocation::default(), barrier };
+        let script = &Script::new(&[], Provocation::default(), &mut fastrand::Rng::new());
+        let memory = &Provoked::new(script, ballast, barrier);
         log.reset();
         code(&Traced { memory, log });
         Some(log.entries()?.iter().map(|entry| (entry.kind, entry.old, entry.times)).collect())

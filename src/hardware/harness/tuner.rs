@@ -28,11 +28,18 @@ pub(super) struct Pick {
 impl Tuner {
     pub fn new() -> Self {
         let mut arms = Vec::new();
-        for ballast in [0, 8, 32] {
+        for (ballast, misses) in [(0, 0), (8, 0), (32, 0), (0, 4)] {
             for spacing in [0, 4] {
                 for hesitation in [0, 150] {
                     for gap in [0, 100, 600] {
-                        let provocation = Provocation { ballast, spacing, hesitation, gap };
+                        let provocation = Provocation {
+                            ballast,
+                            misses,
+                            spacing,
+                            hesitation,
+                            gap,
+                            stamps_fences: false,
+                        };
                         arms.push(Arm { provocation, finds: 0, spent: Ticks(1) });
                     }
                 }
@@ -47,7 +54,9 @@ impl Tuner {
             .max_by(|&a, &b| rate(&self.arms[a]).total_cmp(&rate(&self.arms[b])));
         let best = best.filter(|&best| self.arms[best].finds > 0 && rng.bool());
         let arm = best.unwrap_or_else(|| rng.usize(..self.arms.len()));
-        Pick { provocation: self.arms[arm].provocation, arm }
+        // A stamp after a fence delays what follows it, which could hide a narrow race.
+        let stamps_fences = rng.u8(..4) == 0;
+        Pick { provocation: Provocation { stamps_fences, ..self.arms[arm].provocation }, arm }
     }
 
     pub fn learn(&mut self, pick: Pick, finds: u64, spent: Ticks) {
@@ -63,12 +72,16 @@ mod tests {
 
     #[test]
     fn it_favours_the_setting_that_pays_and_still_tries_the_rest() {
-        let pays = Provocation { ballast: 8, spacing: 0, hesitation: 150, gap: 600 };
+        let pays = Provocation { ballast: 8, hesitation: 150, gap: 600, ..Default::default() };
         let (mut tuner, mut rng) = (Tuner::new(), Rng::with_seed(1));
         let mut uses = vec![0; tuner.arms.len()];
         for _ in 0..2000 {
             let pick = tuner.pick(&mut rng);
-            tuner.learn(pick, if pick.provocation == pays { 9 } else { 1 }, Ticks(100));
+            tuner.learn(
+                pick,
+                if tuner.arms[pick.arm].provocation == pays { 9 } else { 1 },
+                Ticks(100),
+            );
             uses[pick.arm] += 1;
         }
         let favoured = tuner.arms.iter().position(|arm| arm.provocation == pays).unwrap();

@@ -1,8 +1,8 @@
 //! A client for each specification, cut down to the operations that a plugin offers.
 
 use crate::base::{Result, bail};
-use crate::hardware::harness::{Client, Role, Session, Sharing};
 use crate::hardware::subjects::{self, field};
+use crate::model::client::{Client, Role, Session, Sharing};
 use crate::model::spec::{Access, MethodId, Spec, counter, lock, queue, register, set, stack};
 
 /// The client, and the most threads that it can keep to the protocol.

@@ -7,7 +7,8 @@ use std::ptr::NonNull;
 use tsotrace_asm::{Memory, NamedWords, Word};
 
 use super::abi;
-use crate::hardware::harness::{Call, Object, Reply, Seat};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::{Spec, Type};
 
 pub(super) struct Functions {
@@ -51,19 +52,19 @@ impl Drop for Foreign {
 
 impl Object for Foreign {
     #[inline(always)]
-    fn perform(&self, _: &impl Memory, seat: &mut Seat, Call { method, args }: Call) -> Reply {
+    fn perform(&self, _: &impl Memory, caller: &mut Caller, Call { method, args }: Call) -> Reply {
         let run =
             self.functions.runs[usize::from(method.0)].expect("clients call only what is offered");
         let mut call = abi::Call {
             args,
             result: [0; 2],
-            token: seat.token,
-            thread: seat.thread.0,
+            token: caller.token,
+            thread: caller.thread.0,
             is_null: 0,
         };
         // SAFETY: the header gives `run` this signature, and both pointers are live for the call.
         unsafe { run(self.object.as_ptr(), &mut call) };
-        seat.token = call.token;
+        caller.token = call.token;
         let [first, second] = call.result;
         match self.functions.spec.method(method).result {
             [] => Reply::Done,

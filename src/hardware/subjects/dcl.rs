@@ -7,7 +7,10 @@ use tsotrace_algorithms::broken::EarlyPublishDcl;
 use tsotrace_algorithms::{Dcl, FencePolicy, Lock, Locked, Mfence, NoFence};
 use tsotrace_asm::{Memory, NamedWords, Word};
 
-use crate::hardware::harness::{Call, Client, Object, Reply, Seat, Session, Sharing, Subject};
+use crate::hardware::harness::Subject;
+use crate::model::client::{Client, Session, Sharing};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::once::{GET, GET_OR_INIT, SPEC};
 
 /// Initialising is slower than finding a value, so the thread in front is held back and the threads
@@ -76,7 +79,7 @@ pub(crate) struct Lazy<I> {
 
 impl<I: Initialiser> Object for Lazy<I> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         if call.method == GET_OR_INIT {
             self.initialiser.call_once(memory, || memory.store(&self.value, call.args[0]));
         } else if !self.initialiser.is_ready(memory) {

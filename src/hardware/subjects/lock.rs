@@ -9,7 +9,10 @@ use tsotrace_algorithms::{
 };
 use tsotrace_asm::{Memory, NamedWords, Word};
 
-use crate::hardware::harness::{Call, Client, Object, Reply, Seat, Session, Sharing, Subject};
+use crate::hardware::harness::Subject;
+use crate::model::client::{Client, Session, Sharing};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::lock::{
     ACQUIRE, INCREMENT, IS_LOCKED, RELEASE, SPINLOCK, TICKET_LOCK, TRY_ACQUIRE,
 };
@@ -78,9 +81,9 @@ impl<L> Guarded<L> {
 
 impl<L: Object> Object for Guarded<L> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, caller: &mut Caller, call: Call) -> Reply {
         if call.method != INCREMENT {
-            return self.lock.perform(memory, seat, call);
+            return self.lock.perform(memory, caller, call);
         }
         let count = memory.load(&self.count);
         memory.store(&self.count, count.wrapping_add(1));
@@ -107,18 +110,18 @@ fn operate(
     lock: &impl Lock,
     tokens: Tokens,
     memory: &impl Memory,
-    seat: &mut Seat,
+    caller: &mut Caller,
     call: Call,
 ) -> Reply {
     let token = match call.method {
         ACQUIRE => Some(lock.acquire(memory)),
         TRY_ACQUIRE => lock.try_acquire(memory),
         _ => {
-            lock.release(memory, std::mem::take(&mut seat.token));
+            lock.release(memory, std::mem::take(&mut caller.token));
             return Reply::Done;
         }
     };
-    seat.token = token.unwrap_or(0);
+    caller.token = token.unwrap_or(0);
     match (tokens, call.method) {
         (Tokens::AreTickets, _) => token.map_or(Reply::Null, Reply::Word),
         (Tokens::Hidden, ACQUIRE) => Reply::Done,
@@ -128,39 +131,39 @@ fn operate(
 
 impl<F: FencePolicy> Object for Spinlock<F> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, caller: &mut Caller, call: Call) -> Reply {
         match call.method {
             IS_LOCKED => Reply::Bool(self.is_locked(memory)),
-            _ => operate(self, Tokens::Hidden, memory, seat, call),
+            _ => operate(self, Tokens::Hidden, memory, caller, call),
         }
     }
 }
 
 impl Object for UnlockedSpinlock {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply {
-        operate(self, Tokens::Hidden, memory, seat, call)
+    fn perform(&self, memory: &impl Memory, caller: &mut Caller, call: Call) -> Reply {
+        operate(self, Tokens::Hidden, memory, caller, call)
     }
 }
 
 impl<F: FencePolicy> Object for TicketLock<F> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply {
-        operate(self, Tokens::AreTickets, memory, seat, call)
+    fn perform(&self, memory: &impl Memory, caller: &mut Caller, call: Call) -> Reply {
+        operate(self, Tokens::AreTickets, memory, caller, call)
     }
 }
 
 impl Object for UnlockedTicketLock {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply {
-        operate(self, Tokens::AreTickets, memory, seat, call)
+    fn perform(&self, memory: &impl Memory, caller: &mut Caller, call: Call) -> Reply {
+        operate(self, Tokens::AreTickets, memory, caller, call)
     }
 }
 
 impl<F: FencePolicy> Object for Peterson<F> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply {
-        let side = if seat.thread.index() == 0 { Side::Left } else { Side::Right };
+    fn perform(&self, memory: &impl Memory, caller: &mut Caller, call: Call) -> Reply {
+        let side = if caller.thread.index() == 0 { Side::Left } else { Side::Right };
         match call.method {
             ACQUIRE => self.acquire(memory, side),
             _ => self.release(memory, side),

@@ -5,7 +5,6 @@ pub(crate) mod field;
 pub(crate) mod lock;
 mod publish;
 mod queue;
-pub(crate) mod register;
 pub(crate) mod seqlock;
 mod stress;
 

@@ -9,7 +9,9 @@ use crossbeam_utils::CachePadded;
 use tsotrace_asm::{Fence, Memory, NamedWords, Word};
 
 use super::seqlock::ONE_WRITER;
-use crate::hardware::harness::{Call, Object, Reply, Seat, Subject};
+use crate::hardware::harness::Subject;
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::register::{SEQLOCK, WRITE};
 
 pub(super) fn subjects() -> Vec<Subject> {
@@ -34,7 +36,7 @@ struct Publish {
 impl Object for Publish {
     /// A read returns the flag twice, unless the data is older than the flag.
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         if call.method != WRITE {
             let flag = memory.load(&self.flag);
             return Reply::Pair(flag, memory.load(&self.data).min(flag));

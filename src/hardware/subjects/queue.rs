@@ -6,7 +6,10 @@ use tsotrace_algorithms::HwQueue;
 use tsotrace_algorithms::broken::UnlockedHwQueue;
 use tsotrace_asm::{Memory, Word};
 
-use crate::hardware::harness::{Call, Client, Object, Reply, Seat, Session, Sharing, Subject};
+use crate::hardware::harness::Subject;
+use crate::model::client::{Client, Session, Sharing};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::queue::{DEQ, ENQ, SPEC};
 
 const SESSIONS_PER_QUEUE: u32 = 6;
@@ -47,7 +50,7 @@ macro_rules! impl_object {
     ($($queue:ty),*) => {$(
         impl Object for $queue {
             #[inline(always)]
-            fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+            fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
                 if call.method == DEQ {
                     return Reply::Word(self.dequeue(memory).get());
                 }

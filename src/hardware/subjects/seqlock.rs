@@ -4,9 +4,10 @@ use tsotrace_algorithms::broken::NoRecheckSeqlock;
 use tsotrace_algorithms::{FencePolicy, Locked, Mfence, MultiSeqlock, NoFence, Seqlock};
 use tsotrace_asm::Memory;
 
-use crate::hardware::harness::{
-    Call, Client, Object, Reply, Role, Seat, Session, Sharing, Subject,
-};
+use crate::hardware::harness::Subject;
+use crate::model::client::{Client, Role, Session, Sharing};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::register::{READ, SEQLOCK, WRITE};
 
 /// Two objects with different writers let a round take the shape of Burckhardt's Figure 5.
@@ -62,7 +63,7 @@ macro_rules! impl_object {
     ($(impl$(<$policy:ident>)? for $seqlock:ty;)*) => {$(
         impl$(<$policy: FencePolicy>)? Object for $seqlock {
             #[inline(always)]
-            fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+            fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
                 if call.method == WRITE {
                     self.write(memory, call.args);
                     return Reply::Done;

@@ -10,7 +10,10 @@ use crossbeam_utils::CachePadded;
 use fastrand::Rng;
 use tsotrace_asm::{Fence, Memory, NamedWords, Word};
 
-use crate::hardware::harness::{Call, Client, Object, Reply, Seat, Session, Sharing, Subject};
+use crate::hardware::harness::Subject;
+use crate::model::client::{Client, Session, Sharing};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::register::{READ, REGISTER, WRITE};
 
 /// Accesses in a burst. No stamp comes between them, so the processor is free to overlap them.
@@ -65,7 +68,7 @@ impl Stress {
 impl Object for Stress {
     /// A read comes first and a write last, next to the stamp that can show it to be late.
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         let [value, _] = call.args;
         let reply = if call.method == READ {
             Reply::Word(memory.load(&self.register))

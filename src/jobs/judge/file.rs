@@ -5,11 +5,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::Tally;
+use super::evidence::doubt_rounds;
 use super::tally::Judgement;
-use crate::base::{Budget, Result, Ticks, Verdict, bail, parallel};
+use crate::base::{Budget, Result, Ticks, Verdict, bail, interrupt, parallel};
 use crate::check::history::Condition;
+use crate::check::planted::{Fault, has_success};
 use crate::model::history::History;
-use crate::model::history::recording::{Ending, Origin, Reader, StoredRound};
+use crate::model::history::recording::{Ending, Origin, Reader, RecordedRound, StoredRound};
 use crate::model::machine::Model;
 use crate::model::spec::{Behaviour, Spec};
 
@@ -20,8 +22,8 @@ pub(crate) struct FileReport {
     /// How a recording was made. `None` for a text history.
     pub origin: Option<Origin>,
     pub ending: Ending,
-    /// No operation returned, so every condition holds whatever the object did.
-    pub is_vacuous: bool,
+    /// Why the conditions would have held whatever the object did.
+    blindness: Option<String>,
 }
 
 impl FileReport {
@@ -29,7 +31,7 @@ impl FileReport {
     pub fn verdict(&self) -> Verdict {
         let each = self.tally.standings.iter().map(|it| self.tally.verdict_on(it, &self.ending));
         match each.max() {
-            Some(Verdict::Ok) | None if self.is_vacuous => Verdict::Inconclusive,
+            Some(Verdict::Ok) | None if self.blindness.is_some() => Verdict::Inconclusive,
             verdict => verdict.unwrap_or(Verdict::Ok),
         }
     }
@@ -39,8 +41,7 @@ impl FileReport {
         if self.verdict() != Verdict::Inconclusive {
             return self.ending.failure.clone();
         }
-        let vacuous = || "no operation returned, so nothing was checked".to_owned();
-        self.ending.doubt.clone().or(self.is_vacuous.then(vacuous))
+        self.ending.doubt.clone().or_else(|| self.blindness.clone())
     }
 }
 
@@ -49,11 +50,28 @@ pub(crate) fn judge_history(
     conditions: &[Condition],
     budget: Budget,
 ) -> FileReport {
-    let is_vacuous = history.ops().all(|(_, op)| op.pending || op.is_fence());
-    let (spec, skew, round) = (history.spec, history.skew, history.into());
+    let (spec, skew, round) = (history.spec, history.skew, RecordedRound::from(history));
+    let mut judgement = Judgement::of(&round, conditions, None, budget);
+    // Here threads may be a database's clients, which can be failed without ever meeting, so any
+    // planted fault will do. One thread alone makes no claim about what others see.
+    let (succeeded, is_alone) = (has_success(&round.history), round.history.threads.len() == 1);
+    if succeeded && !is_alone {
+        judgement.plant(&round.history, conditions, &Fault::ALL, budget);
+    }
     let mut tally = Tally::new(conditions, None);
-    tally.add(Judgement::of(&round, conditions, None, budget), Some(round));
-    FileReport { spec, skew, tally, origin: None, ending: Ending::default(), is_vacuous }
+    tally.add(judgement, Some(round));
+    let blindness = tally.unproven(1).first().and_then(|condition| match (succeeded, is_alone) {
+        (false, _) => Some(
+            "every operation failed, found nothing or never returned, so nothing was checked"
+                .into(),
+        ),
+        (true, false) => Some(format!(
+            "nothing could have failed: a changed or stale result or a lost exclusion, planted in \
+             this history, still passed {condition}"
+        )),
+        (true, true) => None,
+    });
+    FileReport { spec, skew, tally, origin: None, ending: Ending::default(), blindness }
 }
 
 /// If the recording has accesses, they are replayed under `model`.
@@ -73,11 +91,12 @@ pub(crate) fn judge_recording(
     let mut tally = Tally::new(conditions, reader.origin.variables.as_ref().map(|_| model));
     judge_rounds(&mut reader, &mut tally, budget)?;
     let Reader { spec, skew, origin, ending, .. } = reader;
-    let (is_vacuous, ending) = (tally.operations == 0, ending.unwrap_or_default());
+    let unread = || Ending { doubt: Some("the check was interrupted".into()), ..Ending::default() };
+    let (blindness, ending) = (doubt_rounds(&tally, skew, 1), ending.unwrap_or_else(unread));
     if ending.void {
         tally.void();
     }
-    Ok(FileReport { spec, skew, tally, origin: Some(origin), ending, is_vacuous })
+    Ok(FileReport { spec, skew, tally, origin: Some(origin), ending, blindness })
 }
 
 /// Reads a few rounds for each core, checks them side by side, and counts them in order.
@@ -102,12 +121,23 @@ fn judge_rounds(reader: &mut Reader<'_>, tally: &mut Tally, budget: Budget) -> R
     };
     loop {
         let rounds = std::iter::from_fn(|| reader.next_round().transpose());
-        let batch = rounds.take(batch_size).collect::<Result<Vec<_>>>()?;
+        let batch = rounds.take(batch_size).collect::<Result<Vec<_>>>();
+        if interrupt::requested() {
+            // Without its ending, the recording counts as cut short.
+            reader.ending.take_if(|ending| ending.failure.is_none() && !ending.void);
+            return Ok(());
+        }
+        let batch = batch?;
         if batch.is_empty() {
             return Ok(());
         }
-        for judged in parallel::map(&batch, judge) {
-            let (judgement, round): (Judgement, _) = judged?;
+        for (judged, stored) in parallel::map(&batch, judge).into_iter().zip(&batch) {
+            let (mut judgement, round): (Judgement, _) = judged?;
+            let unproven = tally.unproven(1);
+            if judgement.raced && !unproven.is_empty() && !exhausted.load(Relaxed) {
+                let history = stored.decode()?.history;
+                judgement.plant(&history, &unproven, &Fault::BETWEEN_THREADS, budget);
+            }
             tally.add(judgement, round);
         }
     }

@@ -1,15 +1,19 @@
 //! Joins the stages: gives the checker its clock and cores, and adds up what it says about the
 //! rounds of a live run or a file.
 
+mod books;
+mod evidence;
 mod file;
 mod replays;
 mod rig;
+mod standstill;
 mod tally;
 #[cfg(test)]
 mod tests;
 mod trial;
 
+pub(crate) use books::Keep;
 pub(crate) use file::{FileReport, judge_history, judge_recording};
 pub(crate) use rig::Rig;
 pub(crate) use tally::{Standing, Tally};
-pub(crate) use trial::{Keep, Trial, TrialReport};
+pub(crate) use trial::{Progress, Trial, TrialReport};

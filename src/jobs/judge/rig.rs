@@ -1,16 +1,10 @@
 //! The CPUs that a run will use, and whether their results can be believed.
 
-use std::time::Duration;
-
 use crate::base::{CpuId, Result, bail};
-use crate::hardware::harness::shows_store_buffering;
 use crate::hardware::host::{Host, cpu_list};
 
 /// A pair of threads finds most bugs, and keeps a round's history narrow.
 const DEFAULT_THREADS: usize = 2;
-
-/// A working host answers in microseconds. This much is for one that is very busy.
-const CONTROL_TIME: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Rig {
@@ -18,24 +12,13 @@ pub(crate) struct Rig {
     pub cpus: Vec<CpuId>,
     /// Why nothing should be recorded at all.
     pub obstacle: Option<String>,
-    /// Why a clean result would prove nothing.
-    pub doubt: Option<String>,
 }
 
 impl Rig {
-    /// Takes the first `threads` of `usable` and tests them. `trust_clock` vouches for a
+    /// Takes the first `threads` of `usable`. `trust_clock` vouches for a
     /// time-stamp counter that does not say that it is invariant.
     pub fn inspect(usable: &[CpuId], threads: Option<usize>, trust_clock: bool) -> Result<Self> {
-        let mut rig = Self::choose(usable, threads, trust_clock || Host::this().invariant_tsc)?;
-        if let (None, &[first, second, ..]) = (&rig.obstacle, &rig.cpus[..])
-            && !shows_store_buffering([first, second], CONTROL_TIME)?
-        {
-            rig.doubt = Some(format!(
-                "CPUs {first} and {second} showed no store buffering, so a missing fence would go \
-                 unseen; they may be emulated or never running at once: try other --cpus or an idle host"
-            ));
-        }
-        Ok(rig)
+        Self::choose(usable, threads, trust_clock || Host::this().invariant_tsc)
     }
 
     fn choose(usable: &[CpuId], threads: Option<usize>, invariant_tsc: bool) -> Result<Self> {
@@ -62,7 +45,7 @@ impl Rig {
         } else {
             None
         };
-        Ok(Self { cpus: cpus.to_vec(), obstacle, doubt: None })
+        Ok(Self { cpus: cpus.to_vec(), obstacle })
     }
 }
 

@@ -4,9 +4,12 @@ use std::time::Duration;
 
 use hdrhistogram::Histogram;
 
+use super::evidence::raced;
 use super::replays::{Replayed, Replays};
 use crate::base::{Budget, Shortage, Ticks, Verdict};
 use crate::check::history::{Condition, Decision, Witness, decide, staleness};
+use crate::check::planted::{Fault, would_notice};
+use crate::model::history::History;
 use crate::model::history::recording::{Ending, RecordedRound};
 use crate::model::machine::Model;
 
@@ -17,6 +20,10 @@ pub(super) struct Judgement {
     /// If the round is an anomaly, the least time that each of its stale stores waited.
     anomaly: Option<Vec<Ticks>>,
     replayed: Option<Replayed>,
+    /// Two threads ran at the same moment.
+    pub raced: bool,
+    /// The conditions that would have rejected a planted fault.
+    noticing: Vec<Condition>,
 }
 
 impl Judgement {
@@ -48,7 +55,24 @@ impl Judgement {
                 .zip(model)
                 .map(|(trace, model)| Replayed::of(trace, model, budget)),
             decisions,
+            raced: raced(history),
+            noticing: Vec::new(),
         }
+    }
+
+    /// Plants `faults` in the judged history, for each of `conditions` that it meets.
+    pub fn plant(
+        &mut self,
+        history: &History,
+        conditions: &[Condition],
+        faults: &[Fault],
+        budget: Budget,
+    ) {
+        let notices = |&condition: &Condition| {
+            self.decisions.contains(&(condition, Decision::Holds))
+                && would_notice(history, condition, faults, &budget.start())
+        };
+        self.noticing = conditions.iter().copied().filter(notices).collect();
     }
 
     /// How much the round holds that is worth provoking more of.
@@ -80,6 +104,8 @@ pub(crate) struct Standing {
     pub failed: Option<RecordedRound>,
     /// The budget that some round ran out of.
     pub shortage: Option<Shortage>,
+    /// Rounds in which a planted fault was rejected. Planting stops once there are enough.
+    noticed: u64,
 }
 
 impl Standing {
@@ -103,8 +129,12 @@ pub(crate) struct Tally {
     pub replays: Option<Replays>,
     pub operations: u64,
     pub rounds: u64,
+    /// Rounds in which two threads ran at the same moment.
+    pub(super) races: u64,
     /// Rounds that failed a condition, or their replay.
     pub violations: u64,
+    /// Some round failed and was taken back, because the host could not be relied on.
+    pub withdrawn: bool,
     /// Rounds that hold under `tso` and fail `lin`.
     pub anomalies: u64,
     /// The ticks for which stores provably stayed invisible after their operations returned.
@@ -116,13 +146,16 @@ pub(crate) struct Tally {
 impl Tally {
     /// `model` is the one to replay under, if the rounds are traced.
     pub fn new(conditions: &[Condition], model: Option<Model>) -> Self {
-        let standing = |&condition| Standing { condition, failed: None, shortage: None };
+        let standing =
+            |&condition| Standing { condition, failed: None, shortage: None, noticed: 0 };
         Self {
             standings: conditions.iter().map(standing).collect(),
             replays: model.map(Replays::new),
             operations: 0,
             rounds: 0,
+            races: 0,
             violations: 0,
+            withdrawn: false,
             anomalies: 0,
             staleness: Histogram::new(2)
                 .expect("two significant digits are within the limit of five"),
@@ -160,16 +193,24 @@ impl Tally {
             .collect()
     }
 
+    /// The conditions that have held so far, and have rejected a planted fault in too few rounds.
+    pub(super) fn unproven(&self, fewest: u64) -> Vec<Condition> {
+        let held = self.standings.iter().filter(|standing| standing.verdict() == Verdict::Ok);
+        held.filter(|standing| standing.noticed < fewest).map(|it| it.condition).collect()
+    }
+
     /// Counts a round. `round` is needed only if the judgement is notable.
     pub(super) fn add(&mut self, judgement: Judgement, round: Option<RecordedRound>) {
         self.operations += judgement.operations;
         self.rounds += 1;
+        self.races += u64::from(judgement.raced);
         let mut violates = false;
         if let Some((replays, replayed)) = self.replays.as_mut().zip(judgement.replayed) {
             violates = replayed.is_illegal();
             replays.add(replayed, round.as_ref().and_then(|round| round.trace.as_ref()));
         }
         for standing in &mut self.standings {
+            standing.noticed += u64::from(judgement.noticing.contains(&standing.condition));
             match judgement.decisions.iter().find(|(condition, _)| *condition == standing.condition)
             {
                 Some((_, Decision::Fails(_))) => {
@@ -198,6 +239,7 @@ impl Tally {
 
     /// Withdraws the violations that a larger skew excuses.
     pub(super) fn widen_skew(&mut self, skew: Ticks, budget: Budget) {
+        let unbroken = self.unbroken().len();
         for standing in &mut self.standings {
             let Some(RecordedRound { history, trace }) =
                 standing.failed.as_mut().filter(|round| round.history.skew < skew)
@@ -218,6 +260,7 @@ impl Tally {
         if self.verdict().max(self.replay_verdict()) != Verdict::Violation {
             self.violations = 0;
         }
+        self.withdrawn |= self.unbroken().len() > unbroken;
     }
 
     /// Withdraws everything that rests on the stamps.
@@ -226,6 +269,7 @@ impl Tally {
         *self = Self {
             operations: self.operations,
             rounds: self.rounds,
+            withdrawn: self.withdrawn || self.violations > 0,
             ..Self::new(&conditions, self.model())
         };
     }

@@ -1,30 +1,60 @@
 //! Subjects that misbehave, and more threads than a small host has CPUs.
 
+use std::cell::RefCell;
 use std::fmt::Arguments;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use tsotrace_asm::{Memory, NamedWords, Word};
 
+use super::trial::Assumptions;
 use super::{Keep, Rig, Trial, TrialReport, judge_recording};
-use crate::base::{Budget, Verdict};
+use crate::base::{Budget, CpuId, Result, Ticks, Verdict};
 use crate::check::history::Condition;
-use crate::hardware::harness::{Call, Client, Object, Reply, Seat, Session, Sharing, Subject};
+use crate::hardware::harness::Skew;
+use crate::hardware::harness::Subject;
+use crate::hardware::harness::control::Write;
 use crate::hardware::host::allowed_cpus;
 use crate::hardware::subjects;
+use crate::model::client::{Client, Session, Sharing};
 use crate::model::history::History;
 use crate::model::history::recording::{EncodedRound, Ending, Origin, Reader, Writer};
 use crate::model::machine::Model;
-use crate::model::spec::counter;
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
+use crate::model::spec::{counter, register};
+
+/// This host, without the wait for a second CPU to be free.
+struct Steady;
+
+impl Assumptions for Steady {
+    fn skew(&self, _: &[CpuId]) -> Result<Skew> {
+        Ok(Skew { bound: Ticks(5000), disagreement: None })
+    }
+
+    fn leaks(&self, _: &[CpuId], _: Ticks, _: Write) -> Result<bool> {
+        Ok(false)
+    }
+}
 
 /// Runs on `threads` threads, which share CPUs if they have to. Also checks that the saved
 /// recording gets the run's verdict.
-fn run(subject: &Subject, threads: usize, doubt: Option<&str>, time: Duration) -> TrialReport {
+fn run(subject: &Subject, threads: usize, time: Duration) -> TrialReport {
+    run_on(&Steady, subject, threads, time)
+}
+
+fn run_on(
+    host: &dyn Assumptions,
+    subject: &Subject,
+    threads: usize,
+    time: Duration,
+) -> TrialReport {
     static TURN: Mutex<()> = Mutex::new(());
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     let cpus = allowed_cpus().iter().copied().cycle().take(threads).collect();
-    let rig = Rig { cpus, obstacle: None, doubt: doubt.map(String::from) };
+    let rig = Rig { cpus, obstacle: None };
     let folder = tempfile::tempdir().unwrap();
     let (path, conditions) = (folder.path().join("run.tsot"), &[Condition::Tso]);
     let report = Trial {
@@ -35,12 +65,13 @@ fn run(subject: &Subject, threads: usize, doubt: Option<&str>, time: Duration) -
         seed: 1,
         save: Some((&path, Keep::Everything)),
     }
-    .run(&mut |_| {})
+    .run_on(host, &mut |_| {})
     .unwrap();
     let reader = Reader::new(std::fs::File::open(path).unwrap(), None).unwrap();
     let saved = judge_recording(reader, conditions, Model::Tso, Budget::DEFAULT).unwrap();
     let verdict = |tally: &super::Tally, ending| tally.verdict_on(&tally.standings[0], ending);
     assert_eq!(verdict(&saved.tally, &saved.ending), verdict(&report.tally, &report.ending));
+    assert_eq!(saved.verdict(), report.outcome());
     assert_eq!(saved.tally.operations, report.tally.operations);
     report
 }
@@ -50,6 +81,7 @@ enum Fault {
     WaitsForEver,
     SpinsOutsideTheHarness(&'static AtomicBool),
     Sleeps,
+    Naps,
     Panics,
 }
 
@@ -67,14 +99,17 @@ impl NamedWords for Faulty {
 }
 
 impl Object for Faulty {
-    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         if self.calls.fetch_add(1, Relaxed) == 39 {
             match self.fault {
                 Fault::WaitsForEver => {
                     _ = memory.wait_until(&self.count, |count| count == u64::MAX)
                 }
                 Fault::SpinsOutsideTheHarness(test_over) => while !test_over.load(Relaxed) {},
-                Fault::Sleeps => std::thread::sleep(Duration::from_secs(3600)),
+                Fault::Sleeps => loop {
+                    std::thread::park()
+                },
+                Fault::Naps => std::thread::sleep(Duration::from_millis(1500)),
                 Fault::Panics => panic!("out of luck"),
             }
         }
@@ -89,19 +124,29 @@ static ADDING: Client = Client {
     length: 30,
 };
 
-fn failure_of(fault: Fault) -> String {
+fn faulty(fault: Fault) -> Subject {
     let make = move |_| Faulty { count: Word::new(0), calls: 0.into(), fault };
-    let subject = Subject::new("faulty", "", &counter::SPEC, &ADDING, make);
-    let report = run(&subject, 2, None, Duration::from_secs(3600));
+    Subject::new("faulty", "", &counter::SPEC, &ADDING, make)
+}
+
+fn failure_of(fault: Fault) -> String {
+    let report = run(&faulty(fault), 2, Duration::from_secs(3600));
     assert_eq!((report.outcome(), report.tally.verdict()), (Verdict::Violation, Verdict::Ok));
     assert!(report.tally.operations >= 40, "what was recorded so far is kept");
     report.reason().unwrap()
 }
 
 #[test]
-fn a_deadlock_is_reported() {
-    assert!(failure_of(Fault::WaitsForEver).contains("hangs"));
-    assert!(failure_of(Fault::Sleeps).contains("hangs"));
+fn a_deadlock_is_reported_with_the_pending_call() {
+    for failure in [Fault::WaitsForEver, Fault::Sleeps].map(failure_of) {
+        assert!(failure.contains("hangs") && failure.contains(" in add("), "{failure}");
+    }
+}
+
+#[test]
+fn a_call_that_sleeps_for_long_is_no_hang() {
+    let report = run(&faulty(Fault::Naps), 2, Duration::from_millis(200));
+    assert_eq!((report.outcome(), report.ending.failure), (Verdict::Inconclusive, None));
 }
 
 #[test]
@@ -117,15 +162,88 @@ fn a_panic_is_reported_with_its_message() {
     assert!(failure_of(Fault::Panics).ends_with("panicked: out of luck"));
 }
 
+/// A host whose skew is measured as each of these in turn, and then as the last again.
+struct Unsteady {
+    skews: RefCell<Vec<u64>>,
+    leaks: bool,
+}
+
+impl Assumptions for Unsteady {
+    fn skew(&self, _: &[CpuId]) -> Result<Skew> {
+        let mut skews = self.skews.borrow_mut();
+        let bound = Ticks(if skews.len() > 1 { skews.remove(0) } else { skews[0] });
+        Ok(Skew { bound, disagreement: None })
+    }
+
+    fn leaks(&self, _: &[CpuId], _: Ticks, _: Write) -> Result<bool> {
+        Ok(self.leaks)
+    }
+}
+
+/// A word that only its writer ever sees, which nothing but the stamps can show.
+#[derive(Default)]
+struct NeverShared([Word; 2]);
+
+impl NamedWords for NeverShared {
+    fn each_word(&self, _: &mut dyn FnMut(Arguments<'_>, &Word)) {}
+}
+
+impl Object for NeverShared {
+    fn perform(&self, memory: &impl Memory, caller: &mut Caller, call: Call) -> Reply {
+        let own = &self.0[caller.thread.index()];
+        if call.method == register::READ {
+            return Reply::Word(memory.load(own));
+        }
+        memory.swap(own, call.args[0]);
+        Reply::Done
+    }
+}
+
+/// The verdict on [`NeverShared`], and its reason.
+fn never_shared(skews: &[u64], leaks: bool, time: Duration) -> (Verdict, String) {
+    let (spec, client) = (&register::REGISTER, &subjects::seqlock::ONE_WRITER);
+    let subject = Subject::new("never-shared", "", spec, client, |_| NeverShared::default())
+        .fenced(&[register::WRITE]);
+    let report = run_on(&Unsteady { skews: skews.to_vec().into(), leaks }, &subject, 2, time);
+    (report.outcome(), report.reason().unwrap_or_default())
+}
+
 #[test]
-fn a_clean_run_is_inconclusive_if_the_control_failed() {
-    let report = run(
-        &subjects::named("seqlock").unwrap(),
-        2,
-        Some("no store buffering"),
-        Duration::from_millis(100),
-    );
+fn a_skew_the_length_of_a_time_slice_never_makes_wrong_code_ok() {
+    const SLICE: u64 = 1 << 40;
+    let (brief, long) = (Duration::from_millis(300), Duration::from_secs(60));
+    assert_eq!(never_shared(&[500], false, long).0, Verdict::Violation);
+    for skews in [&[SLICE][..], &[SLICE, 500], &[500, SLICE, 500]] {
+        let (verdict, reason) = never_shared(skews, false, brief);
+        assert_eq!(verdict, Verdict::Inconclusive, "{skews:?}: {reason}");
+    }
+}
+
+#[test]
+fn no_subject_is_blamed_on_a_host_whose_locked_instructions_leak() {
+    let (verdict, reason) = never_shared(&[500], true, Duration::from_secs(60));
+    assert!(verdict == Verdict::Inconclusive && reason.contains("after `xchg`"), "{reason}");
+}
+
+#[test]
+fn threads_that_share_a_cpu_are_never_ok() {
+    let rig = &Rig { cpus: vec![allowed_cpus()[0]; 2], obstacle: None };
+    let (subject, time) = (&subjects::named("seqlock").unwrap(), Duration::from_millis(200));
+    let trial = Trial { subject, rig, conditions: &[Condition::Tso], time, seed: 1, save: None };
+    let report = trial.run_on(&Steady, &mut |_| {}).unwrap();
     assert_eq!((report.outcome(), report.tally.verdict()), (Verdict::Inconclusive, Verdict::Ok));
+}
+
+#[test]
+fn a_violation_is_reported_though_its_recording_cannot_be_saved() {
+    let rig =
+        &Rig { cpus: allowed_cpus().iter().copied().cycle().take(2).collect(), obstacle: None };
+    let (subject, time) = (&faulty(Fault::Panics), Duration::from_secs(60));
+    let save = Some((Path::new("/dev/null/run.tsot"), Keep::Failures));
+    let trial = Trial { subject, rig, conditions: &[Condition::Tso], time, seed: 1, save };
+    let report = trial.run_on(&Steady, &mut |_| {}).unwrap();
+    assert_eq!((report.outcome(), report.recorded), (Verdict::Violation, false));
+    assert!(report.unsaved.unwrap().to_string().contains("run.tsot"));
 }
 
 #[test]
@@ -138,7 +256,7 @@ fn a_word_that_is_not_listed_is_an_error_and_no_violation() {
     }
 
     impl Object for Unlisted {
-        fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+        fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
             memory.fetch_add(&self.0, call.args[0]);
             Reply::Done
         }
@@ -146,11 +264,8 @@ fn a_word_that_is_not_listed_is_an_error_and_no_violation() {
 
     let subject =
         &Subject::new("unlisted", "", &counter::SPEC, &ADDING, |_| Unlisted::default()).traced();
-    let rig = &Rig {
-        cpus: allowed_cpus().iter().copied().cycle().take(2).collect(),
-        obstacle: None,
-        doubt: None,
-    };
+    let rig =
+        &Rig { cpus: allowed_cpus().iter().copied().cycle().take(2).collect(), obstacle: None };
     let (conditions, time) = (&[Condition::Tso], Duration::from_secs(60));
     let error =
         Trial { subject, rig, conditions, time, seed: 1, save: None }.run(&mut |_| {}).unwrap_err();
@@ -161,7 +276,7 @@ fn a_word_that_is_not_listed_is_an_error_and_no_violation() {
 fn three_traced_threads_replay_as_legal_tso() {
     for name in ["spinlock", "seqlock-multi", "memory-stress"] {
         let subject = subjects::named(name).unwrap().traced();
-        let report = run(&subject, 3, None, Duration::from_millis(200));
+        let report = run(&subject, 3, Duration::from_millis(200));
         assert_eq!(report.tally.replays.unwrap().verdict(), Verdict::Ok, "{name}");
     }
 }
@@ -169,7 +284,7 @@ fn three_traced_threads_replay_as_legal_tso() {
 #[test]
 fn three_threads_raise_no_false_alarm() {
     for name in ["seqlock", "seqlock-multi", "spinlock", "ticket-lock", "dcl", "hw-queue"] {
-        let report = run(&subjects::named(name).unwrap(), 3, None, Duration::from_millis(500));
+        let report = run(&subjects::named(name).unwrap(), 3, Duration::from_millis(500));
         assert_eq!((report.tally.verdict(), report.ending.failure), (Verdict::Ok, None), "{name}");
         assert!(report.tally.rounds >= 3);
     }

@@ -1,24 +1,22 @@
 //! Records a subject and checks its rounds as they come.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::tally::Judgement;
-use super::{Rig, Tally};
-use crate::base::{Budget, CpuId, Error, Result, Ticks, Verdict};
+use tsotrace_asm::Fence;
+
+use super::books::{Books, Keep, ROUND_BUDGET, Recording};
+use super::evidence::{FEWEST_ROUNDS, doubt_host, doubt_rounds};
+use super::{Rig, Tally, standstill};
+use crate::base::{CpuId, Error, Result, Ticks, Verdict, interrupt};
 use crate::check::history::Condition;
-use crate::hardware::harness::{Feedback, Observer, Plan, Skew, Stop, Subject, record};
-use crate::model::history::recording::{EncodedRound, Ending, Origin, RecordedRound, Writer};
-use crate::model::history::{History, Op};
+use crate::hardware::harness::control::{self, Sightings, Write};
+use crate::hardware::harness::{Plan, Recorded, Skew, Stop, Subject, record};
+use crate::model::history::recording::{Ending, Origin};
 use crate::model::machine::Model;
 
-/// A round is a few hundred operations, which take microseconds unless something is very wrong.
-const ROUND_BUDGET: Budget =
-    Budget { time: Duration::from_secs(1), memory: 64 << 20, parallel: false };
-
-/// With fewer rounds than this in which threads ran at once, a clean result says too little.
-const FEWEST_RACES: u64 = 10;
+const INTERRUPTED: &str = "the run was interrupted";
 
 /// One subject's run. It ends when time is up, or once every condition has been violated.
 pub(crate) struct Trial<'a> {
@@ -31,12 +29,11 @@ pub(crate) struct Trial<'a> {
     pub save: Option<(&'a Path, Keep)>,
 }
 
-/// Which rounds go into a recording.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Keep {
-    Everything,
-    /// Those that failed, or that a hang or a panic cut short.
-    Failures,
+/// How far a run has got.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Progress {
+    pub operations: u64,
+    pub anomalies: u64,
 }
 
 #[derive(Clone, Debug)]
@@ -47,8 +44,10 @@ pub(crate) struct TrialReport {
     /// The larger of the bounds measured before and after.
     pub skew: Ticks,
     pub elapsed: Duration,
-    /// Whether the host was fit to start on.
+    /// Whether a recording was saved.
     pub recorded: bool,
+    /// Why one was not, though it should have been.
+    pub unsaved: Option<Error>,
 }
 
 impl TrialReport {
@@ -85,165 +84,168 @@ impl TrialReport {
     }
 }
 
+/// The assumptions about the host that a violation rests on. Tests put a faulty host behind it.
+pub(super) trait Assumptions {
+    fn skew(&self, cpus: &[CpuId]) -> Result<Skew> {
+        Skew::measure(cpus)
+    }
+
+    /// Whether a store can still be missed after `write` and a stamp.
+    fn leaks(&self, cpus: &[CpuId], skew: Ticks, write: Write) -> Result<bool> {
+        control::can_be_missed(cpus, skew, write)
+    }
+}
+
+struct ThisHost;
+
+impl Assumptions for ThisHost {}
+
 impl Trial<'_> {
-    /// `progress` is called a few times a second with the rounds so far.
-    pub fn run(&self, progress: &mut dyn FnMut(&Tally)) -> Result<TrialReport> {
+    /// `progress` is called a few times a second.
+    pub fn run(&self, progress: &mut dyn FnMut(Progress)) -> Result<TrialReport> {
+        self.run_on(&ThisHost, progress)
+    }
+
+    pub(super) fn run_on(
+        &self,
+        host: &dyn Assumptions,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<TrialReport> {
         let start = Instant::now();
-        let cpus = self.rig.cpus[..self.rig.cpus.len().min(self.subject.max_threads)].to_vec();
+        let cpus = &self.rig.cpus[..self.rig.cpus.len().min(self.subject.max_threads)];
         let variables = self.subject.variables(cpus.len())?;
         let tally = || Tally::new(self.conditions, self.subject.traced.then_some(Model::Tso));
-        let unstarted = |cpus, doubt| {
-            let ending = Ending { doubt, void: self.rig.obstacle.is_none(), failure: None };
-            TrialReport {
-                tally: tally(),
-                ending,
-                cpus,
-                skew: Ticks::ZERO,
-                elapsed: start.elapsed(),
-                recorded: false,
-            }
+        let unstarted = |doubt, void| TrialReport {
+            tally: tally(),
+            ending: Ending { doubt, void, failure: None },
+            cpus: cpus.to_vec(),
+            skew: Ticks::ZERO,
+            elapsed: start.elapsed(),
+            recorded: false,
+            unsaved: None,
         };
-        if self.rig.obstacle.is_some() {
-            return Ok(unstarted(cpus, self.rig.obstacle.clone()));
+        let interrupted = || interrupt::requested().then(|| INTERRUPTED.to_owned());
+        if let Some(obstacle) = self.rig.obstacle.clone().or_else(interrupted) {
+            return Ok(unstarted(Some(obstacle), false));
         }
-        let before = Skew::measure(&cpus)?;
+        let before = host.skew(cpus)?;
         if before.disagreement.is_some() {
-            return Ok(unstarted(cpus, before.disagreement));
+            return Ok(unstarted(before.disagreement, true));
         }
         let origin = || Origin {
             variables: variables.as_deref().map(<[_]>::to_vec),
-            ..Origin::here(&self.subject.name, self.subject.spec, self.seed, &cpus)
+            ..Origin::here(&self.subject.name, self.subject.spec, self.seed, cpus)
         };
-        let writer = self.save.map(|(path, _)| Writer::create(path, &origin())).transpose()?;
-        let books = Books { tally: tally(), races: 0, writer, error: None };
-        let judge =
-            Arc::new(Judge { books: Mutex::new(books), keep: self.save.map(|(_, keep)| keep) });
-        let (subject, deadline) = (self.subject.clone(), start + self.time);
+        let recording = self.save.map(|(path, keep)| Recording::new(path, keep, origin()));
+        let books = Arc::new(Books::new(tally(), recording));
+        let (sightings, begun) = (Sightings::new(cpus.len()), Instant::now());
         let mut plan = Plan {
-            subject,
-            cpus,
             seed: self.seed,
-            first_round: 0,
-            skew: before.bound,
-            deadline,
             variables,
+            control: Some(sightings.clone()),
+            ..Plan::new(self.subject.clone(), cpus, before.bound, begun + self.time)
         };
-        let mut ending = judge.record(&mut plan, progress)?;
+        let (mut ending, starved) = record_and_confirm(&mut plan, &books, host, progress)?;
 
-        let mut books = judge.books();
-        if books.races < FEWEST_RACES {
-            ending.doubt.get_or_insert(format!(
-                "the threads ran at the same time in only {} rounds; give the run more --time, or idle CPUs",
-                books.races
-            ));
-        }
-        if books.tally.replays.as_ref().is_some_and(|replays| replays.rounds == 0) {
-            ending.doubt.get_or_insert(
-                "no round's accesses fitted in the log, so none was replayed".to_owned(),
-            );
-        }
-        ending.doubt = ending.doubt.or_else(|| self.rig.doubt.clone());
-        if let Some(writer) = books.writer.take() {
-            writer.finish(plan.skew, &ending)?;
-        }
+        let tally = books.tally().clone();
+        let unprovoked = sightings.unprovoked().map(|thread| cpus[thread]);
+        ending.doubt = interrupted()
+            .or(ending.doubt)
+            .or_else(|| doubt_rounds(&tally, plan.skew, FEWEST_ROUNDS))
+            .or_else(|| doubt_host(&tally, unprovoked, [starved, begun.elapsed()]));
+        let saved = books.close(plan.skew, &ending);
         Ok(TrialReport {
-            tally: books.tally.clone(),
+            tally,
             ending,
             cpus: plan.cpus,
             skew: plan.skew,
             elapsed: start.elapsed(),
-            recorded: true,
+            recorded: saved == Ok(true),
+            unsaved: saved.err(),
         })
     }
 }
 
-struct Judge {
-    books: Mutex<Books>,
-    keep: Option<Keep>,
-}
-
-struct Books {
-    tally: Tally,
-    /// Rounds in which at least two threads ran at once.
-    races: u64,
-    writer: Option<Writer>,
-    error: Option<Error>,
-}
-
-impl Judge {
-    fn books(&self) -> MutexGuard<'_, Books> {
-        self.books.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Records until the plan's deadline. A violation stands only if the clocks still agree
-    /// afterwards and it survives the skew measured then; if it does not survive, the run goes on.
-    fn record(
-        self: &Arc<Self>,
-        plan: &mut Plan,
-        progress: &mut dyn FnMut(&Tally),
-    ) -> Result<Ending> {
-        loop {
-            let mut tick = || {
-                // A copy, so that the pinned threads never wait for a terminal.
-                let tally = self.books().tally.clone();
-                progress(&tally);
-            };
-            let stop = record(plan.clone(), self.clone(), &mut tick)?;
-            if let Some(error) = self.books().error.take() {
-                return Err(error);
+/// Records until the plan's deadline, and also returns for how long a thread was starved.
+///
+/// A violation stands only if the host still meets the assumptions afterwards. If it does not
+/// survive the skew that is measured then, the run goes on, but can no longer end as ok.
+fn record_and_confirm(
+    plan: &mut Plan,
+    books: &Arc<Books>,
+    host: &dyn Assumptions,
+    progress: &mut dyn FnMut(Progress),
+) -> Result<(Ending, Duration)> {
+    let (first_skew, mut all_starved) = (plan.skew, Duration::ZERO);
+    loop {
+        let mut tick = || {
+            let Tally { operations, anomalies, .. } = *books.tally();
+            progress(Progress { operations, anomalies });
+        };
+        let Recorded { stop, stuck_round, starved } =
+            record(plan.clone(), books.clone(), &mut tick)?;
+        all_starved += starved;
+        let mut tally = books.tally();
+        let violations = tally.violations;
+        let fault = match (&stop, host.skew(&plan.cpus)) {
+            (Some(Stop::HostFault(cause)), _) => Some(cause.clone()),
+            (_, Err(error)) => Some(error.to_string()),
+            (_, Ok(Skew { disagreement: Some(cause), .. })) => Some(cause),
+            // Clean rounds are clean under any larger bound too, so a poor one takes nothing away.
+            (_, Ok(after)) if violations == 0 && after.bound > Skew::PLAUSIBLE => None,
+            (_, Ok(after)) => {
+                plan.skew = after.bound.max(plan.skew);
+                tally.widen_skew(plan.skew, ROUND_BUDGET);
+                if tally.violations > 0 { leak(plan, host)? } else { None }
             }
-            let after = Skew::measure(&plan.cpus);
-            let fault = match (&stop, &after) {
-                (Some(Stop::HostFault(cause)), _) => Some(cause.clone()),
-                (_, Ok(after)) => after.disagreement.clone(),
-                (_, Err(error)) => Some(error.to_string()),
-            };
-            plan.skew = after.map_or(plan.skew, |after| after.bound.max(plan.skew));
-            let tally = &mut self.books().tally;
-            if fault.is_some() {
+        };
+        let doubted = |doubt| Ending { doubt, ..Ending::default() };
+        let ending = match stop {
+            _ if fault.is_some() => {
                 tally.void();
-                return Ok(Ending { failure: None, doubt: fault, void: true });
+                Ending { void: true, ..doubted(fault) }
             }
-            tally.widen_skew(plan.skew, ROUND_BUDGET);
-            if let Some(Stop::Failure(failure)) = stop {
-                return Ok(Ending { failure: Some(failure), ..Ending::default() });
+            Some(Stop::Panic(cause)) => Ending { failure: Some(cause), ..Ending::default() },
+            Some(Stop::Standstill { threads, time }) => {
+                standstill::explain(&threads, time, stuck_round.as_ref())
             }
-            if tally.unbroken().is_empty() || Instant::now() >= plan.deadline {
-                return Ok(Ending::default());
+            Some(_) => doubted(Some(
+                "a round was still going on long after the time was up, as the calls are slow or \
+                 the CPUs busy; give the run more time"
+                    .to_owned(),
+            )),
+            None if tally.unbroken().is_empty()
+                || Instant::now() >= plan.deadline
+                || interrupt::requested() =>
+            {
+                doubted(tally.withdrawn.then(|| {
+                    format!(
+                        "a round failed with the clocks within {first_skew} ticks, but afterwards \
+                         they could be compared only to within {}, which excuses it; run again on \
+                         idle CPUs",
+                        plan.skew
+                    )
+                }))
             }
-            plan.first_round = tally.rounds;
-        }
+            None => {
+                plan.first_round = tally.rounds;
+                continue;
+            }
+        };
+        return Ok((ending, all_starved));
     }
 }
 
-impl Observer for Judge {
-    fn round(&self, round: RecordedRound) -> Feedback {
-        let conditions = self.books().tally.unbroken();
-        let judgement = Judgement::of(&round, &conditions, Some(Model::Tso), ROUND_BUDGET);
-        let (finds, raced) = (judgement.finds(), raced(&round.history));
-        let cut_short = || round.history.ops().any(|(_, op)| op.pending);
-        let saves = self
-            .keep
-            .is_some_and(|keep| keep == Keep::Everything || judgement.fails() || cut_short());
-        let encoded = saves.then(|| EncodedRound::new(&round));
-        let books = &mut *self.books();
-        books.races += u64::from(raced);
-        books.tally.add(judgement, Some(round));
-        if let (Some(writer), Some(round)) = (&mut books.writer, encoded) {
-            books.error = books.error.take().or_else(|| writer.round(&round).err());
+/// The checker takes it that a locked instruction makes earlier stores visible before a later
+/// stamp. Intel promises that only for `mfence`, so it is tested before a subject is blamed.
+fn leak(plan: &Plan, host: &dyn Assumptions) -> Result<Option<String>> {
+    for (name, write) in [("xchg", Write::Swap), ("lock add", Write::StoreThen(Fence::Locked))] {
+        if host.leaks(&plan.cpus, plan.skew, write)? {
+            return Ok(Some(format!(
+                "a round failed, but on this host a store can still be invisible after `{name}` and \
+                 a stamp, so correct code would fail too; `tsotrace doctor` says more"
+            )));
         }
-        Feedback { finds, stop: books.error.is_some() || books.tally.unbroken().is_empty() }
     }
-}
-
-/// Whether some thread began its calls before another had ended its own.
-fn raced(history: &History) -> bool {
-    let span = |ops: &[Op]| {
-        let mut calls = ops.iter().filter(|op| !op.is_fence());
-        let first = calls.next()?;
-        Some((first.inv, calls.next_back().unwrap_or(first).ret))
-    };
-    let mut spans: Vec<_> = history.threads.iter().filter_map(|thread| span(&thread.ops)).collect();
-    spans.sort_unstable();
-    spans.windows(2).any(|pair| pair[1].0 < pair[0].1)
+    Ok(None)
 }

@@ -1,24 +1,24 @@
 //! Testing a user's own code on real cores, from an ordinary `#[test]`.
 
 mod cores;
-mod own_spec;
 mod report;
+mod sessions;
 mod thread;
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::OnceLock;
 use std::time::Duration;
 
-pub use own_spec::Spec;
 pub use report::Report;
-pub use thread::{Args, Thread};
+pub use thread::Thread;
 
-use crate::base::{Error, Result, Verdict, bail};
+use crate::base::{Budget, Error, Result, Verdict, bail};
 use crate::check::history::Condition;
 use crate::hardware::harness::Subject;
 use crate::jobs::judge::{Keep, Rig, Trial};
+use crate::model::spec::custom::Spec;
 use crate::model::spec::{self, Access};
-use thread::{Notes, Sessions};
+use sessions::Sessions;
 
 /// A test of one concurrent object on pinned cores.
 ///
@@ -106,7 +106,7 @@ impl Test {
     }
 
     /// The most times that a thread runs the client on one object. The default is 64; use a few
-    /// for an object that can be raced on only once.
+    /// for an object that can be raced on only once. In a round, all threads run it equally often.
     pub fn sessions(self, sessions: u32) -> Self {
         Self { sessions, ..self }
     }
@@ -162,16 +162,14 @@ impl Test {
         make: impl Fn() -> T + Send + Sync + 'static,
         client: impl Fn(&T, &mut Thread<'_>) + Send + Sync + 'static,
     ) -> Result<Report, Error> {
-        let notes = Arc::new(Notes::default());
         let run = || {
-            let sessions = Sessions::new(self.spec.clone()?, self.sessions, client, notes.clone());
-            self.trial(&sessions.subject(&self.name, make), &notes)
+            let sessions = Sessions::new(self.spec.clone()?, self.sessions, client);
+            self.trial(&sessions.clone().subject(&self.name, make), &sessions.misuse)
         };
         run().map_err(|error| error.in_file(format_args!("test `{}`", self.name)))
     }
 
-    fn trial(&self, subject: &Subject, notes: &Notes) -> Result<Report> {
-        const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+    fn trial(&self, subject: &Subject, misuse: &OnceLock<Error>) -> Result<Report> {
         if self.threads.is_some_and(|threads| threads < 2) || self.sessions == 0 {
             bail!("a race needs at least two threads and one session");
         }
@@ -179,16 +177,14 @@ impl Test {
         let rig = Rig::inspect(&cores.cpus, self.threads, self.trust_clock)?;
         let seed = self.seed.unwrap_or_else(|| fastrand::u32(..).into());
         let files = report::Files::new(self.folder.clone(), &self.name, seed)?;
-        let (conditions, time) = (&[self.condition], self.time.min(YEAR));
+        let (conditions, time) = (&[self.condition], self.time.min(Budget::LONGEST));
         let save = Some((files.recording.as_path(), Keep::Failures));
-        let mut trial =
-            Trial { subject, rig: &rig, conditions, time, seed, save }.run(&mut |_| {})?;
+        let trial = Trial { subject, rig: &rig, conditions, time, seed, save }.run(&mut |_| {})?;
         drop(cores);
-        if let Some(error) = notes.misuse.get() {
+        if let Some(error) = misuse.get() {
             files.discard();
             return Err(error.clone());
         }
-        trial.ending.doubt = notes.doubt().filter(|_| trial.recorded).or(trial.ending.doubt);
         Ok(Report::new(&self.name, seed, &trial, files))
     }
 }

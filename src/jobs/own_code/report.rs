@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::base::text::{grouped, wrapped};
-use crate::base::{Budget, Error, Result, Verdict};
+use crate::base::{Budget, Result, Verdict, files};
 use crate::jobs::judge::TrialReport;
 use crate::model::history::jsonl;
 
@@ -32,7 +32,10 @@ impl Report {
         sections.extend(trial.reason().map(|reason| wrapped(&format!("{reason}."), "  ")));
         let mut recording = None;
         if outcome == Verdict::Violation {
-            let mut saved = format!("Saved {}", files.recording.display());
+            let mut saved = match &trial.unsaved {
+                Some(error) => error.to_string(),
+                None => format!("Saved {}", files.recording.display()),
+            };
             let budget =
                 Budget { time: Duration::from_secs(10), parallel: false, ..Budget::DEFAULT };
             if let Some(witness) =
@@ -46,7 +49,7 @@ impl Report {
                 };
             }
             sections.push(saved);
-            recording = Some(files.recording);
+            recording = trial.recorded.then_some(files.recording);
         } else {
             files.discard();
         }
@@ -97,12 +100,7 @@ impl Files {
         let folder = folder.unwrap_or_else(|| {
             cargo_output().unwrap_or_else(std::env::temp_dir).join("tsotrace-failures")
         });
-        fs::create_dir_all(&folder).map_err(|error| {
-            Error::new(format_args!(
-                "cannot make {} to save failures in: {error}",
-                folder.display()
-            ))
-        })?;
+        files::make_folder(&folder)?;
         let stem: String = name
             .chars()
             .take(64)
@@ -119,7 +117,7 @@ impl Files {
     }
 
     pub fn discard(self) {
-        // There is none if the host was unfit to record on.
+        // There is none unless some round failed.
         let _ = fs::remove_file(self.recording);
     }
 }

@@ -1,79 +1,64 @@
 //! The handle through which a user's client makes recorded calls.
 
 use std::panic::resume_unwind;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
-use crossbeam_utils::CachePadded;
 use fastrand::Rng;
 
-use crate::base::{Error, Result, ThreadId, bail};
-use crate::hardware::harness::{
-    Call, Objects, Provoked, Reply, Script, Subject, Tape, blank_client,
-};
-use crate::model::spec::{Access, Method, MethodId, Spec, Type};
+use crate::base::{Error, Result, bail};
+use crate::hardware::harness::Tape;
+use crate::model::args::Args;
+use crate::model::object::Call;
+use crate::model::reply::Reply;
+use crate::model::spec::{Method, MethodId, Spec, Type};
 
 /// The most calls that one session may make.
-const LONGEST_SESSION: usize = 32;
-
-/// An operation's arguments: `()`, a `u64`, or `[u64; 2]`.
-pub trait Args: sealed::Words {}
-
-impl<T: sealed::Words> Args for T {}
-
-pub(super) mod sealed {
-    pub trait Words: Copy + 'static {
-        const COUNT: usize;
-        fn words(self) -> [u64; 2];
-        fn from_words(words: [u64; 2]) -> Self;
-    }
-
-    impl Words for () {
-        const COUNT: usize = 0;
-        fn words(self) -> [u64; 2] {
-            [0; 2]
-        }
-        fn from_words(_: [u64; 2]) {}
-    }
-
-    impl Words for u64 {
-        const COUNT: usize = 1;
-        fn words(self) -> [u64; 2] {
-            [self, 0]
-        }
-        fn from_words([word, _]: [u64; 2]) -> Self {
-            word
-        }
-    }
-
-    impl Words for [u64; 2] {
-        const COUNT: usize = 2;
-        fn words(self) -> [u64; 2] {
-            self
-        }
-        fn from_words(words: [u64; 2]) -> Self {
-            words
-        }
-    }
-}
+pub(super) const LONGEST_SESSION: usize = 32;
 
 /// One of a test's threads, as its client sees it. None of these methods allocates or drains the
 /// store buffer.
 pub struct Thread<'a> {
     tape: Tape<'a>,
     spec: &'static Spec,
-    notes: &'a Notes,
+    misuse: &'a OnceLock<Error>,
     rng: Rng,
     index: usize,
     threads: usize,
     is_owner: bool,
     values_used: u64,
     calls_left: usize,
-    coverage: Coverage,
 }
 
-impl Thread<'_> {
+impl<'a> Thread<'a> {
+    /// One of `threads` threads in the round that has this `seed`.
+    pub(super) fn new(
+        tape: Tape<'a>,
+        spec: &'static Spec,
+        misuse: &'a OnceLock<Error>,
+        [index, threads]: [usize; 2],
+        seed: u64,
+    ) -> Self {
+        let rng = Rng::with_seed(seed.wrapping_add(index as u64));
+        let is_owner = seed as usize % threads == index;
+        Self { tape, spec, misuse, rng, index, threads, is_owner, values_used: 0, calls_left: 0 }
+    }
+
+    /// Runs the round's sessions, and returns how many calls they made.
+    #[inline]
+    pub(super) fn run(mut self, sessions: usize, client: impl Fn(&mut Self)) -> usize {
+        let mut calls = 0;
+        for _ in 0..sessions {
+            if self.tape.is_abandoned() {
+                break;
+            }
+            self.calls_left = LONGEST_SESSION;
+            client(&mut self);
+            calls += LONGEST_SESSION - self.calls_left;
+        }
+        self.tape.finish();
+        calls
+    }
+
     /// This thread's number, from 0.
     pub fn index(&self) -> usize {
         self.index
@@ -135,11 +120,6 @@ impl Thread<'_> {
         {
             bail!("the argument of `{operation}` must be below 2^62");
         }
-        self.coverage.writes |= method.access != Access::Reading && id != MethodId::FENCE;
-        // Waiting is an answer too, and any operation of a user's specification may wait.
-        self.coverage.answers |= !method.result.is_empty()
-            || operation == "acquire"
-            || Spec::is_custom_name(self.spec.name);
         let wanted = method.args.len();
         if args.len() != wanted {
             bail!(
@@ -159,7 +139,7 @@ impl Thread<'_> {
     /// Leaves the round. The mistake is the test's and not its subject's, so it is kept apart.
     #[cold]
     fn refuse(&self, error: Error) -> ! {
-        let _ = self.notes.misuse.set(error);
+        let _ = self.misuse.set(error);
         resume_unwind(Box::new("the test misused its specification"))
     }
 }
@@ -179,102 +159,4 @@ fn check_result(method: &Method, reply: Reply) -> Result<()> {
         _ => "a string, which only histories from files can have",
     };
     bail!("the result of `{}` must be {wanted}", method.name)
-}
-
-#[derive(Clone, Copy, Default)]
-struct Coverage {
-    writes: bool,
-    answers: bool,
-}
-
-/// What the threads have learnt about the test itself.
-#[derive(Default)]
-pub(super) struct Notes {
-    pub misuse: OnceLock<Error>,
-    writes: AtomicBool,
-    answers: AtomicBool,
-}
-
-impl Notes {
-    /// Why no history of this client could have failed.
-    pub fn doubt(&self) -> Option<String> {
-        let lacks = match (self.writes.load(Relaxed), self.answers.load(Relaxed)) {
-            (true, true) => return None,
-            (false, _) => "changes the object",
-            (_, false) => "has a result",
-        };
-        Some(format!("the client made no call that {lacks}, so nothing could have failed"))
-    }
-}
-
-/// A user's client, and how to run it.
-pub(super) struct Sessions<C> {
-    spec: &'static Spec,
-    count: u32,
-    client: C,
-    notes: Arc<Notes>,
-}
-
-impl<C: Send + Sync + 'static> Sessions<C> {
-    pub fn new(spec: &'static Spec, count: u32, client: C, notes: Arc<Notes>) -> Arc<Self> {
-        Arc::new(Self { spec, count, client, notes })
-    }
-
-    pub fn subject<T: Send + Sync + 'static>(
-        self: Arc<Self>,
-        name: &str,
-        make: impl Fn() -> T + Send + Sync + 'static,
-    ) -> Subject
-    where
-        C: Fn(&T, &mut Thread<'_>),
-    {
-        let client = blank_client(LONGEST_SESSION + (3 * self.count as usize).min(192));
-        Subject::opaque(name.to_owned(), self.spec, client, move |_, threads| {
-            Box::new(Round {
-                sessions: self.clone(),
-                object: CachePadded::new(make()),
-                threads,
-                seed: 0,
-            })
-        })
-    }
-}
-
-struct Round<T, C> {
-    sessions: Arc<Sessions<C>>,
-    object: CachePadded<T>,
-    threads: usize,
-    seed: u64,
-}
-
-impl<T: Send + Sync, C: Fn(&T, &mut Thread<'_>) + Send + Sync> Objects for Round<T, C> {
-    fn seed(&mut self, rng: &mut Rng) {
-        self.seed = rng.u64(..);
-    }
-
-    fn play(&self, script: &Script, memory: &Provoked<'_>, thread: ThreadId) {
-        let Sessions { spec, count, client, notes } = &*self.sessions;
-        let mut thread = Thread {
-            tape: Tape::new(script, memory),
-            spec,
-            notes,
-            rng: Rng::with_seed(self.seed.wrapping_add(thread.0.into())),
-            index: thread.index(),
-            threads: self.threads,
-            is_owner: self.seed as usize % self.threads == thread.index(),
-            values_used: 0,
-            calls_left: 0,
-            coverage: Coverage::default(),
-        };
-        for _ in 0..*count {
-            if thread.tape.room() < LONGEST_SESSION {
-                break;
-            }
-            thread.calls_left = LONGEST_SESSION;
-            client(&self.object, &mut thread);
-        }
-        thread.tape.finish();
-        notes.writes.fetch_or(thread.coverage.writes, Relaxed);
-        notes.answers.fetch_or(thread.coverage.answers, Relaxed);
-    }
 }

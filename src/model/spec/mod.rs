@@ -1,6 +1,7 @@
 //! Specifications: abstract libraries on a TSO machine (Burckhardt et al., section 4).
 
 pub(crate) mod counter;
+pub(crate) mod custom;
 pub(crate) mod deque;
 mod derived;
 pub(crate) mod handshake;

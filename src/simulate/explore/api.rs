@@ -10,7 +10,8 @@ use super::{
     BUDGET, Bound, Explorable, NamedWords, Report, Saved, Settings, Simulated, Word, model_named,
 };
 use crate::base::{Budget, Resources, Result, bail};
-use crate::hardware::harness::{Call, Reply, Seat};
+use crate::model::object::{Call, Caller};
+use crate::model::reply::Reply;
 use crate::model::spec::{Access, MethodId, Spec};
 
 /// One call of a method.
@@ -62,7 +63,7 @@ impl<'a> Exploration<'a> {
 
     /// The same, with a specification of one's own.
     pub fn with_spec<S: Clone + Eq + Hash + Send + Sync + 'static>(
-        spec: crate::Spec<S>,
+        spec: crate::model::spec::custom::Spec<S>,
         words: &'a dyn NamedWords,
     ) -> Self {
         Self::against(spec.finish("explored"), words)
@@ -248,12 +249,12 @@ impl Explorable for Closures<'_> {
         self.words.each_word(visit);
     }
 
-    fn perform(&self, memory: &Simulated, seat: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &Simulated, caller: &mut Caller, call: Call) -> Reply {
         let body = self.body(call.method).expect("sessions call only methods that have code");
         let mut call =
-            Invocation { thread: seat.thread.index(), args: call.args, token: seat.token };
+            Invocation { thread: caller.thread.index(), args: call.args, token: caller.token };
         let reply = body(memory, &mut call);
-        seat.token = call.token;
+        caller.token = call.token;
         reply
     }
 }

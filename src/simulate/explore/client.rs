@@ -3,7 +3,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use crate::base::{Result, ThreadId, bail};
-use crate::hardware::harness::Call;
+use crate::model::object::Call;
 use crate::model::spec::register::CAS;
 use crate::model::spec::{Family, MethodId, Spec, Type};
 

@@ -11,8 +11,8 @@ use super::{Criterion, Halt, Report, Saved};
 use crate::base::{Error, Resources, Result, Steps, ThreadId, bail};
 use crate::check::history::Condition;
 use crate::check::replay::table::{Row, Table};
-use crate::hardware::harness::Reply;
 use crate::model::machine::{Machine, Model};
+use crate::model::reply::Reply;
 use crate::model::trace::Action;
 
 #[derive(Clone, Debug)]

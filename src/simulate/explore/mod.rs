@@ -51,7 +51,6 @@ use std::fmt::Arguments;
 use std::hash::Hash;
 use std::time::Duration;
 
-use crossbeam_utils::CachePadded;
 use rustc_hash::FxBuildHasher;
 
 pub use api::{Exploration, Invocation};
@@ -68,23 +67,22 @@ pub(crate) use problem::Settings;
 pub(crate) use saved::Saved;
 
 use crate::base::{Budget, Error, Shortage};
-use crate::hardware::harness::{Call, Object, Reply, Seat};
+use crate::model::object::{AnyObject, Call, Caller};
+use crate::model::reply::Reply;
 
 /// An object whose code can run on the simulated machine.
 pub(crate) trait Explorable {
     fn each_word(&self, visit: &mut dyn FnMut(Arguments<'_>, &Word));
-    fn perform(&self, memory: &Simulated, seat: &mut Seat, call: Call) -> Reply;
+    fn perform(&self, memory: &Simulated, caller: &mut Caller, call: Call) -> Reply;
 }
 
-/// Of a round's objects, only the first is explored. The paper's criterion is compositional
-/// (Burckhardt et al., Corollary 5), so what holds for one holds for several.
-impl<O: Object> Explorable for Vec<CachePadded<O>> {
+impl Explorable for &dyn AnyObject {
     fn each_word(&self, visit: &mut dyn FnMut(Arguments<'_>, &Word)) {
-        self[0].each_word(visit);
+        self.words(visit);
     }
 
-    fn perform(&self, memory: &Simulated, seat: &mut Seat, call: Call) -> Reply {
-        self[0].perform(memory, seat, call)
+    fn perform(&self, memory: &Simulated, caller: &mut Caller, call: Call) -> Reply {
+        self.perform_on(memory, caller, call)
     }
 }
 

@@ -10,7 +10,7 @@ use super::problem::Problem;
 use super::search::End;
 use super::{BUDGET, Bound, NamedWords, Settings, Simulated};
 use crate::base::{Error, Result, bail};
-use crate::hardware::harness::Reply;
+use crate::model::reply::Reply;
 use crate::model::spec::MethodId;
 use crate::model::spec::register::REGISTER;
 

@@ -13,7 +13,8 @@ use super::instruction::{Fencing, Instruction, Line};
 use super::simulated::{Next, Simulated};
 use super::{Explorable, Halt};
 use crate::base::{Error, Result, ThreadId};
-use crate::hardware::harness::{Call, Reply, Seat};
+use crate::model::object::{Call, Caller};
+use crate::model::reply::Reply;
 use crate::model::trace::Variable;
 
 /// A longer call is taken for a loop that does not go through `retry` or `wait_until`.
@@ -43,7 +44,7 @@ pub(super) struct Edge {
 /// How a node is first reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Origin {
-    Start(Seat, Call),
+    Start(Caller, Call),
     After(NodeId, u64),
 }
 
@@ -82,11 +83,11 @@ impl<'a> Program<'a> {
             + self.edges.len() * size_of::<(Origin, Edge)>())
     }
 
-    pub fn start(&mut self, mut seat: Seat, call: Call) -> Result<NodeId, Halt> {
-        if self.alike.contains(&seat.thread.index()) {
-            seat.thread = ThreadId(self.alike.start as u32);
+    pub fn start(&mut self, mut caller: Caller, call: Call) -> Result<NodeId, Halt> {
+        if self.alike.contains(&caller.thread.index()) {
+            caller.thread = ThreadId(self.alike.start as u32);
         }
-        Ok(self.edge(Origin::Start(seat, call))?.to)
+        Ok(self.edge(Origin::Start(caller, call))?.to)
     }
 
     /// Where the call goes once the instruction at `node` has been given `answer`.
@@ -107,9 +108,9 @@ impl<'a> Program<'a> {
     #[cold]
     fn discover(&mut self, origin: Origin) -> Result<Edge, Halt> {
         let (mut path, mut prefix, mut link) = (Vec::new(), Vec::new(), origin);
-        let (seat, call) = loop {
+        let (caller, call) = loop {
             let (id, answer) = match link {
-                Origin::Start(seat, call) => break (seat, call),
+                Origin::Start(caller, call) => break (caller, call),
                 Origin::After(id, answer) => (id, answer),
             };
             let (Node::Run(instruction, _), parent) = self.nodes[id.0 as usize] else {
@@ -122,11 +123,11 @@ impl<'a> Program<'a> {
         path.reverse();
         prefix.reverse();
 
-        let next = self.memory.after(&prefix, self.code, seat, call)?;
-        if self.alike.contains(&seat.thread.index()) {
+        let next = self.memory.after(&prefix, self.code, caller, call)?;
+        if self.alike.contains(&caller.thread.index()) {
             for peer in self.alike.clone().skip(1) {
-                let seat = Seat { thread: ThreadId(peer as u32), ..seat };
-                if self.memory.after(&prefix, self.code, seat, call)? != next {
+                let caller = Caller { thread: ThreadId(peer as u32), ..caller };
+                if self.memory.after(&prefix, self.code, caller, call)? != next {
                     return Err(Halt::Asymmetric);
                 }
             }

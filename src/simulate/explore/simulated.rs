@@ -14,8 +14,9 @@ use tsotrace_asm::{Fence, Memory, Word};
 use super::Explorable;
 use super::instruction::{Fencing, Instruction, Line, Place, Update};
 use crate::base::{Error, Result, bail};
-use crate::hardware::harness::{Call, Reply, Seat};
 use crate::model::machine::Location;
+use crate::model::object::{Call, Caller};
+use crate::model::reply::Reply;
 use crate::model::spec::MethodId;
 use crate::model::trace::Variable;
 
@@ -68,7 +69,7 @@ impl Simulated {
         &self,
         prefix: &[(Instruction, u64)],
         code: &dyn Explorable,
-        mut seat: Seat,
+        mut caller: Caller,
         call: Call,
     ) -> Result<Next> {
         prefix.clone_into(&mut self.prefix.borrow_mut());
@@ -76,7 +77,7 @@ impl Simulated {
         self.guesses.set(0);
         let ended = catch_unwind(AssertUnwindSafe(|| {
             if call.method != MethodId::FENCE {
-                return code.perform(self, &mut seat, call);
+                return code.perform(self, &mut caller, call);
             }
             self.access(Instruction::Fence(Fence::Mfence), Line::NOWHERE);
             Reply::Done
@@ -84,7 +85,7 @@ impl Simulated {
         match (self.found.take(), ended) {
             (Some(found), _) => found,
             _ if self.position.get() < prefix.len() => Err(not_deterministic("a call ended early")),
-            (None, Ok(reply)) => Ok(Next::Return { reply, token: seat.token }),
+            (None, Ok(reply)) => Ok(Next::Return { reply, token: caller.token }),
             (None, Err(panic)) => {
                 let text = panic.downcast_ref::<String>().map(String::as_str);
                 let text = text.or(panic.downcast_ref::<&str>().copied());

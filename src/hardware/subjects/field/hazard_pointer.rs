@@ -6,7 +6,8 @@ use tsotrace_algorithms::FencePolicy;
 use tsotrace_asm::Memory;
 
 use super::{Line, words};
-use crate::hardware::harness::{Call, Object, Reply, Seat};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::handshake::REGISTER;
 
 /// Stands for the address of the one node.
@@ -39,7 +40,7 @@ impl<F: FencePolicy> HazardPointer<F> {
 
 impl<F: FencePolicy> Object for HazardPointer<F> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         Reply::Bool(if call.method == REGISTER {
             self.protect(memory)
         } else {

@@ -9,7 +9,8 @@ use tsotrace_algorithms::FencePolicy;
 use tsotrace_asm::Memory;
 
 use super::{Line, words};
-use crate::hardware::harness::{Call, Object, Reply, Seat};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::handshake::REGISTER;
 
 pub(super) struct IdleFlag<F> {
@@ -42,7 +43,7 @@ impl<F: FencePolicy> IdleFlag<F> {
 
 impl<F: FencePolicy> Object for IdleFlag<F> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         Reply::Bool(if call.method == REGISTER { self.rest(memory) } else { self.send(memory) })
     }
 }

@@ -15,7 +15,9 @@ use crossbeam_utils::CachePadded;
 use tsotrace_algorithms::{Locked, Mfence, NoFence};
 use tsotrace_asm::Word;
 
-use crate::hardware::harness::{Client, Object, Role, Session, Sharing, Subject};
+use crate::hardware::harness::Subject;
+use crate::model::client::{Client, Role, Session, Sharing};
+use crate::model::object::Object;
 use crate::model::spec::handshake::{ACT, HAZARD, REGISTER, WAKEUP};
 use crate::model::spec::{self, Spec};
 use hazard_pointer::HazardPointer;

@@ -6,7 +6,9 @@ use tsotrace_algorithms::FencePolicy;
 use tsotrace_asm::{Fence, Memory};
 
 use super::{Line, words};
-use crate::hardware::harness::{Call, Client, Object, Reply, Role, Seat, Session, Sharing};
+use crate::model::client::{Client, Role, Session, Sharing};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::parker::{PARK, PREPARE, UNPARK};
 
 pub(crate) static CLIENT: Client = Client {
@@ -54,7 +56,7 @@ impl<F: FencePolicy> Parker<F> {
 
 impl<F: FencePolicy> Object for Parker<F> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         match call.method {
             PREPARE => Reply::Bool(self.prepare(memory)),
             PARK => Reply::Bool(self.park(memory)),

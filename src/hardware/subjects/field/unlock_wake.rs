@@ -6,7 +6,8 @@ use tsotrace_algorithms::FencePolicy;
 use tsotrace_asm::Memory;
 
 use super::{Line, words};
-use crate::hardware::harness::{Call, Object, Reply, Seat};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::handshake::REGISTER;
 
 pub(super) struct UnlockWake<F> {
@@ -35,7 +36,7 @@ impl<F: FencePolicy> UnlockWake<F> {
 
 impl<F: FencePolicy> Object for UnlockWake<F> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         Reply::Bool(if call.method == REGISTER { self.wait(memory) } else { self.unlock(memory) })
     }
 }

@@ -6,7 +6,9 @@ use tsotrace_algorithms::FencePolicy;
 use tsotrace_asm::{Fence, Memory, Word};
 
 use super::{Line, words};
-use crate::hardware::harness::{Call, Client, Object, Reply, Role, Seat, Session, Sharing};
+use crate::model::client::{Client, Role, Session, Sharing};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 use crate::model::spec::deque::{PUSH, STEAL, TAKE};
 
 /// The bug needs two tasks: the thief steals both while the owner's claim on one is buffered.
@@ -72,7 +74,7 @@ impl<F: FencePolicy> WorkStealing<F> {
 
 impl<F: FencePolicy> Object for WorkStealing<F> {
     #[inline(always)]
-    fn perform(&self, memory: &impl Memory, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &impl Memory, _: &mut Caller, call: Call) -> Reply {
         let task = match call.method {
             TAKE => self.take(memory),
             STEAL => self.steal(memory),

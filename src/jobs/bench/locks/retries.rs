@@ -4,8 +4,6 @@ use std::cell::Cell;
 
 use tsotrace_asm::{Bare, Fence, Memory, Word};
 
-use crate::hardware::bare::bare_instructions;
-
 /// [`Bare`] memory that counts each time a wait or a retry loop goes round again. A first try
 /// that succeeds costs nothing extra.
 #[derive(Debug, Default)]
@@ -44,7 +42,30 @@ impl Memory for CountRetries {
         Bare.store(word, value);
     }
 
-    bare_instructions!();
+    #[inline(always)]
+    fn store_nontemporal(&self, word: &Word, value: u64) {
+        Bare.store_nontemporal(word, value);
+    }
+
+    #[inline(always)]
+    fn swap(&self, word: &Word, value: u64) -> u64 {
+        Bare.swap(word, value)
+    }
+
+    #[inline(always)]
+    fn fetch_add(&self, word: &Word, addend: u64) -> u64 {
+        Bare.fetch_add(word, addend)
+    }
+
+    #[inline(always)]
+    fn compare_exchange(&self, word: &Word, expected: u64, new: u64) -> Result<u64, u64> {
+        Bare.compare_exchange(word, expected, new)
+    }
+
+    #[inline(always)]
+    fn fence(&self, fence: Fence) {
+        Bare.fence(fence);
+    }
 }
 
 #[cfg(test)]

@@ -10,8 +10,9 @@ use tsotrace_asm::{Fence, Memory, Word};
 
 use super::Sequential;
 use crate::base::{Result, bail};
-use crate::hardware::harness::{Call, Reply, Seat};
 use crate::model::history::{Symbols, Value, Values};
+use crate::model::object::{Call, Caller};
+use crate::model::reply::Reply;
 use crate::model::spec::register::WRITE;
 use crate::model::spec::{Access, Context, Effect, Family, Model, Spec, State};
 use crate::simulate::explore::{Explorable, Interned, Simulated, intern};
@@ -53,7 +54,7 @@ impl Explorable for AbstractCode {
         }
     }
 
-    fn perform(&self, memory: &Simulated, _: &mut Seat, call: Call) -> Reply {
+    fn perform(&self, memory: &Simulated, _: &mut Caller, call: Call) -> Reply {
         let op = self.calls.op(call);
         let cell = &self.cells[usize::from((self.spec.cell)(&op) == Value::TRUE)];
         let drains = self.spec.method(call.method).access == Access::Draining;

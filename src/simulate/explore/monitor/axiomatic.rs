@@ -15,8 +15,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::sequential::Sequential;
 use super::{Event, Needs, Rule, Touch};
 use crate::base::ThreadId;
-use crate::hardware::harness::{Call, Reply};
 use crate::model::machine::Location;
+use crate::model::object::Call;
+use crate::model::reply::Reply;
 use crate::simulate::explore::Halt;
 
 /// A set of calls. The `n`th call of thread `t` is bit `n * threads + t`.

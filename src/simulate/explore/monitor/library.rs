@@ -11,8 +11,8 @@ use smallvec::SmallVec;
 use super::sequential::{Contents, Sequential};
 use super::{Event, Needs, Rule};
 use crate::base::ThreadId;
-use crate::hardware::harness::Call;
 use crate::model::history::Values;
+use crate::model::object::Call;
 use crate::model::spec::Access;
 use crate::simulate::explore::{Halt, Interned, intern};
 

@@ -24,8 +24,9 @@ pub(super) use sequential::Sequential;
 
 use super::{Halt, Interned, intern};
 use crate::base::ThreadId;
-use crate::hardware::harness::{Call, Reply};
 use crate::model::machine::Location;
+use crate::model::object::Call;
+use crate::model::reply::Reply;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Event {

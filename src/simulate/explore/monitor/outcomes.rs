@@ -1,7 +1,7 @@
 //! No condition at all: collects what the threads of a fixed program can return.
 
 use super::{Event, Needs, Rule};
-use crate::hardware::harness::Reply;
+use crate::model::reply::Reply;
 use crate::simulate::explore::Halt;
 
 /// For a client in which each thread makes one call.

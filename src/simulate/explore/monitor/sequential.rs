@@ -3,8 +3,9 @@
 use smallvec::SmallVec;
 
 use crate::base::{ThreadId, Ticks};
-use crate::hardware::harness::{Call, Reply};
 use crate::model::history::{History, ObjectId, Op, Value, Values};
+use crate::model::object::Call;
+use crate::model::reply::Reply;
 use crate::model::spec::{Access, Context, Effect, MethodId, Model, Spec, State};
 use crate::simulate::explore::{Interned, intern};
 

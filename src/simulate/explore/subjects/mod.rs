@@ -14,9 +14,11 @@ use super::search::End;
 use super::{Bound, Criterion, Report, Settings};
 use crate::base::{Resources, Result, Verdict, bail};
 use crate::check::history::Condition;
-use crate::hardware::harness::{self, Sharing, Subject};
+use crate::hardware::harness::Subject;
 use crate::hardware::subjects::dcl::{self, Lazy};
 use crate::hardware::subjects::lock::{Guarded, WAITING};
+use crate::model::client as protocol;
+use crate::model::client::Sharing;
 use crate::model::machine::Model;
 use crate::model::spec::lock::{ACQUIRE, RELEASE, SPINLOCK, TICKET_LOCK};
 use crate::model::spec::{Family, once};
@@ -60,8 +62,8 @@ pub(crate) struct Composition {
 
 impl Composition {
     pub fn of(subject: &Subject) -> Result<Self> {
-        static PAIRS: harness::Client = harness::Client {
-            sessions: &[harness::Session::new(1, &[ACQUIRE, RELEASE])],
+        static PAIRS: protocol::Client = protocol::Client {
+            sessions: &[protocol::Session::new(1, &[ACQUIRE, RELEASE])],
             ..WAITING
         };
         if subject.name != "dcl" {
@@ -77,7 +79,7 @@ impl Composition {
 }
 
 impl Subject {
-    fn with_client(mut self, client: &'static harness::Client) -> Self {
+    fn with_client(mut self, client: &'static protocol::Client) -> Self {
         self.client = client;
         self
     }
@@ -173,13 +175,13 @@ impl Subject {
         };
         let menu = |owns| {
             let session =
-                |it: &harness::Session| Session::new(self.spec, it.methods, it.may_be_refused);
+                |it: &protocol::Session| Session::new(self.spec, it.methods, it.may_be_refused);
             self.client.menu(owns).map(session).collect::<Result<_>>()
         };
         let client = Client::new(menu(true)?, menu(false)?)?;
         ask(&Problem {
             fenced: self.fenced,
-            ..Problem::new(name, code, self.spec, client, settings)?
+            ..Problem::new(name, &code, self.spec, client, settings)?
         })
     }
 }

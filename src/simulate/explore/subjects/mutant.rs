@@ -4,14 +4,15 @@ use std::fmt::Arguments;
 
 use tsotrace_asm::{Fence, Memory, NamedWords, Word};
 
-use crate::hardware::harness::{Call, Object, Reply, Seat};
+use crate::model::object::{Call, Caller, Object};
+use crate::model::reply::Reply;
 
 /// The same code with `unlock` in place of each `xunlock`.
 pub(super) struct Mutant<O>(pub O);
 
 impl<O: Object> Object for Mutant<O> {
-    fn perform(&self, memory: &impl Memory, seat: &mut Seat, call: Call) -> Reply {
-        self.0.perform(&BufferedBlocks(memory), seat, call)
+    fn perform(&self, memory: &impl Memory, caller: &mut Caller, call: Call) -> Reply {
+        self.0.perform(&BufferedBlocks(memory), caller, call)
     }
 }
 

@@ -5,8 +5,9 @@ use tsotrace_asm::Fence;
 
 use super::{Local, MAX_BUFFER, State, Step, System, Turn};
 use crate::base::ThreadId;
-use crate::hardware::harness::{Call, Reply, Seat};
 use crate::model::machine::{Location, Model};
+use crate::model::object::{Call, Caller};
+use crate::model::reply::Reply;
 use crate::model::trace::Action;
 use crate::simulate::buffer::Entry;
 use crate::simulate::explore::Halt;
@@ -113,8 +114,8 @@ impl System<'_> {
         let local = &mut turn.local;
         let requests = &self.client.menu(turn.thread)[usize::from(session)].requests;
         turn.state.issued += u16::from(requests[usize::from(local.place)].takes_value());
-        let seat = Seat { thread: turn.thread, token: std::mem::take(&mut local.token) };
-        local.at = Some(self.program.start(seat, call)?);
+        let caller = Caller { thread: turn.thread, token: std::mem::take(&mut local.token) };
+        local.at = Some(self.program.start(caller, call)?);
         local.session = session;
         if self.needs.call_markers {
             local.buffer.push(Entry::Call);

@@ -3,7 +3,7 @@
 use tsotrace_asm::Memory;
 
 use super::{Body, Words, budget, client, library, settings};
-use crate::hardware::harness::Reply;
+use crate::model::reply::Reply;
 use crate::model::spec::MethodId;
 use crate::model::spec::register::REGISTER;
 use crate::simulate::explore::monitor::Purpose;

@@ -5,8 +5,9 @@ use fastrand::Rng;
 use super::budget;
 use crate::base::{ThreadId, Ticks};
 use crate::check::history::Condition;
-use crate::hardware::harness::{Call, Reply};
 use crate::model::history::{History, Thread};
+use crate::model::object::Call;
+use crate::model::reply::Reply;
 use crate::model::spec::register::{CAS, READ, REGISTER, WRITE};
 use crate::simulate::explore::monitor::{
     Event, Library, Memoised, Monitor, Order, Segments, Semantics, Sequential, Watch,

@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use super::conditions::{accepts, random_history};
 use crate::base::ThreadId;
-use crate::hardware::harness::Reply;
+use crate::model::reply::Reply;
 use crate::model::spec::register::{READ, REGISTER, WRITE};
 use crate::simulate::explore::monitor::{Event, Library, Memoised, Semantics, Sequential};
 
@@ -32,7 +32,7 @@ enum Entry {
 struct Cpu {
     buffer: VecDeque<Entry>,
     /// The running call, until its atomic block has run, and then its result.
-    call: Option<Result<Reply, crate::hardware::harness::Call>>,
+    call: Option<Result<Reply, crate::model::object::Call>>,
     actions: usize,
 }
 

@@ -14,7 +14,7 @@ use super::problem::Problem;
 use super::search::End;
 use super::{Bound, NamedWords, Settings, Simulated, Word};
 use crate::base::{Resources, Steps};
-use crate::hardware::harness::Reply;
+use crate::model::reply::Reply;
 use crate::model::spec::{MethodId, Spec};
 
 #[derive(Default)]

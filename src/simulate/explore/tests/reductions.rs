@@ -4,8 +4,8 @@ use fastrand::Rng;
 use tsotrace_asm::{Fence, Memory};
 
 use super::{Body, Words, budget, client, library, passes, settings};
-use crate::hardware::harness::Reply;
 use crate::model::machine::Model;
+use crate::model::reply::Reply;
 use crate::model::spec::register::{CAS, READ, REGISTER, WRITE};
 use crate::simulate::explore::problem::Problem;
 use crate::simulate::explore::search::End;

@@ -5,10 +5,10 @@ use std::hash::Hash;
 
 use indexmap::IndexSet;
 
-use super::Args;
 use crate::base::{Error, Result};
-use crate::hardware::harness::Reply;
+use crate::model::args::Args;
 use crate::model::history::{Literal, Op, Symbols, Values};
+use crate::model::reply::Reply;
 use crate::model::spec::{self, Access, Behaviour, CustomModel, Model, Signature, State, Step};
 
 /// Your own specification: a plain, sequential version of your object, with state `S`.

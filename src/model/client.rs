@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::Call;
+use super::object::Call;
 use crate::base::ThreadId;
 use crate::model::history::ObjectId;
 use crate::model::spec::MethodId;
@@ -68,7 +68,7 @@ pub(crate) struct Client {
 
 /// A call that a thread is going to make.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Planned {
+pub(crate) struct Planned {
     pub call: Call,
     pub object: ObjectId,
     /// How many calls to skip if this one is refused.
@@ -76,7 +76,7 @@ pub(super) struct Planned {
 }
 
 impl Client {
-    pub(super) fn objects(&self) -> usize {
+    pub fn objects(&self) -> usize {
         match self.sharing {
             Sharing::Among(count) => count as usize,
             Sharing::InTurn(each) => self.length.div_ceil(each) as usize,
@@ -85,7 +85,7 @@ impl Client {
 
     /// Each thread's calls for one round, ending with a fence. As a rule no two calls get the same
     /// value, and a call with two arguments gets it twice, so that tearing is plain to see.
-    pub(super) fn plan(&self, threads: usize, rng: &mut Rng) -> Vec<Vec<Planned>> {
+    pub fn plan(&self, threads: usize, rng: &mut Rng) -> Vec<Vec<Planned>> {
         /// Fence points in mid-round give earlier stores a deadline that a checker can test.
         const SESSIONS_PER_FENCE: u32 = 24;
         const FENCE: Planned = Planned {
