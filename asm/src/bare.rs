@@ -106,15 +106,6 @@ impl Memory for Bare {
     }
 }
 
-/// `clflush`: removes the word's line from every cache, in order with the thread's stores. A store
-/// to it then waits in the buffer for memory.
-#[doc(hidden)]
-#[inline(always)]
-pub fn evict(word: &Word) {
-    // SAFETY: `word` is live, and `clflush` changes no value.
-    unsafe { asm!("clflush [{}]", in(reg) word.as_ptr(), options(nostack, preserves_flags)) }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -19,6 +19,8 @@ compile_error!(
      x86-64. Build it on an x86-64 Linux host, or with `--target x86_64-unknown-linux-gnu`."
 );
 
+#[doc(hidden)]
+pub mod ballast;
 mod bare;
 mod cpu;
 mod memory;
@@ -26,7 +28,7 @@ mod memory;
 pub mod timed;
 mod word;
 
-pub use bare::{Bare, evict};
+pub use bare::Bare;
 pub use cpu::{cpuid, pause, spin, stamp};
 pub use memory::{Fence, Memory};
 pub use word::{NamedWords, Word};

@@ -43,7 +43,13 @@ impl Lines {
 
     /// Removes the first `count` lines from every cache.
     pub fn evict(&self, count: usize) {
-        (0..count).for_each(|index| crate::evict(self.word(index)));
+        for index in 0..count {
+            // SAFETY: the address is mapped, and `clflush` changes no value.
+            unsafe {
+                asm!("clflush [{}]", in(reg) self.word(index).as_ptr(),
+                    options(nostack, preserves_flags));
+            }
+        }
         Bare.fence(Fence::Mfence);
     }
 

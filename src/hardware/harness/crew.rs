@@ -11,10 +11,11 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
+use tsotrace_asm::ballast::Ballast;
 
 use super::Subject;
 use super::control::{self, Sightings, Write};
-use super::provoke::{Ballast, Provoked};
+use super::provoke::Provoked;
 use super::round::{ClockFault, Round};
 use super::task::Task;
 use super::tracer::{Log, Traced};
@@ -139,7 +140,7 @@ pub(crate) fn record(
     let crew = Arc::new(Crew {
         observer,
         barrier: SpinBarrier::new(plan.cpus.len()),
-        ballast: Ballast::new(),
+        ballast: Ballast::default(),
         workers: plan.cpus.iter().map(|_| CachePadded::default()).collect(),
         finished: AtomicBool::new(false),
         stop: OnceLock::new(),

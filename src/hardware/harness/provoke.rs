@@ -4,31 +4,11 @@ use std::cell::Cell;
 use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crossbeam_utils::CachePadded;
-use tsotrace_asm::{Bare, Fence, Memory, Word, evict, pause, spin, stamp};
+use tsotrace_asm::ballast::{Ballast, Line};
+use tsotrace_asm::{Bare, Fence, Memory, Word, pause, spin, stamp};
 
 use super::recorder::{FENCES_PER_CALL, Instruments, Script, Slot};
 use crate::hardware::host::{Abandoned, SpinBarrier};
-
-/// Cache lines that every thread writes. A store to one has to fetch it from another core, and
-/// the stores behind it wait in the buffer meanwhile.
-pub(super) struct Ballast([CachePadded<Word>; Self::LINES]);
-
-impl Ballast {
-    /// More would fill the store buffer (56 entries on Skylake) and stall the thread instead.
-    const LINES: usize = 32;
-
-    pub fn new() -> Self {
-        Self(Default::default())
-    }
-
-    #[inline(always)]
-    pub fn store(&self, lines: u8) {
-        for line in self.0.iter().take(lines.into()) {
-            Bare.store(line, 0);
-        }
-    }
-}
 
 /// How hard to push in one round. Delays are in turns of [`spin`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,7 +35,7 @@ pub(crate) struct Provoked<'a> {
     provocation: Provocation,
     barrier: &'a SpinBarrier,
     /// The line that is evicted, which no other thread uses.
-    own_line: CachePadded<Word>,
+    own_line: Line,
     /// The script's places for fence stamps, and the next of them.
     fences: &'a [AtomicU64],
     next_fence: Cell<usize>,
@@ -101,10 +81,7 @@ impl Instruments for Provoked<'_> {
         spin(slot.gap);
         self.next_fence.set(usize::from(slot.place) * FENCES_PER_CALL);
         self.ballast.store(slot.ballast);
-        for _ in 0..slot.misses {
-            evict(&self.own_line);
-            Bare.store(&self.own_line, 0);
-        }
+        self.own_line.miss(slot.misses);
     }
 }
 

@@ -12,9 +12,10 @@ use std::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
 
 use crossbeam_utils::CachePadded;
 use fastrand::Rng;
+use tsotrace_asm::ballast::Ballast;
 use tsotrace_asm::{Bare, Fence, Memory, NamedWords, Word, stamp};
 
-use super::provoke::{Ballast, Provocation, Provoked};
+use super::provoke::{Provocation, Provoked};
 use crate::base::{ThreadId, Ticks};
 use crate::hardware::host::SpinBarrier;
 use crate::model::client::Planned;
@@ -226,7 +227,7 @@ pub(crate) fn overhead() -> Overhead {
     let planned =
         Planned { call: Call { method: MethodId(0), args: [0; 2] }, object: ObjectId(0), skip: 0 };
     let script = Script::new(&[planned; CALLS], Provocation::default(), &mut Rng::with_seed(0));
-    let (ballast, barrier) = (Ballast::new(), SpinBarrier::new(1));
+    let (ballast, barrier) = (Ballast::default(), SpinBarrier::new(1));
     let memory = Provoked::new(&script, &ballast, &barrier);
     let time = |work: &dyn Fn()| {
         let start = Ticks::now();

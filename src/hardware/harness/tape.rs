@@ -62,6 +62,7 @@ impl<'a> Tape<'a> {
     pub fn call<T>(&mut self, call: Call, code: impl FnOnce() -> T) -> (T, Returned<'a>) {
         let slot = self.begin(call);
         if let Some(slot) = slot {
+            self.memory.before_call(slot);
             slot.log_invocation(stamp());
         }
         let value = code();
@@ -75,7 +76,6 @@ impl<'a> Tape<'a> {
                 continue;
             }
             slot.fill(call);
-            self.memory.before_call(slot);
             return Some(slot);
         }
         self.script.unrecorded.fetch_add(1, Relaxed);

@@ -201,14 +201,16 @@ impl Memory for Traced<'_> {
 
 #[cfg(test)]
 mod tests {
+    use tsotrace_asm::ballast::Ballast;
+
     use super::*;
     use crate::hardware::harness::Script;
-    use crate::hardware::harness::provoke::{Ballast, Provocation};
+    use crate::hardware::harness::provoke::Provocation;
     use crate::hardware::host::SpinBarrier;
 
     /// Each entry's kind, old value and count, or `None` on overflow.
     fn logged(log: &mut Log, code: impl Fn(&Traced<'_>)) -> Option<Vec<(Kind, u64, u32)>> {
-        let (ballast, barrier) = (&Ballast::new(), &SpinBarrier::new(1));
+        let (ballast, barrier) = (&Ballast::default(), &SpinBarrier::new(1));
         let script = &Script::new(&[], Provocation::default(), &mut fastrand::Rng::new());
         let memory = &Provoked::new(script, ballast, barrier);
         log.reset();

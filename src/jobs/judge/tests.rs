@@ -201,7 +201,8 @@ impl Object for NeverShared {
 
 /// The verdict on [`NeverShared`], and its reason.
 fn never_shared(skews: &[u64], leaks: bool, time: Duration) -> (Verdict, String) {
-    let (spec, client) = (&register::REGISTER, &subjects::seqlock::ONE_WRITER);
+    static CLIENT: Client = Client { sharing: Sharing::Among(1), ..subjects::seqlock::ONE_WRITER };
+    let (spec, client) = (&register::REGISTER, &CLIENT);
     let subject = Subject::new("never-shared", "", spec, client, |_| NeverShared::default())
         .fenced(&[register::WRITE]);
     let report = run_on(&Unsteady { skews: skews.to_vec().into(), leaks }, &subject, 2, time);
