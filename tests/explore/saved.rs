@@ -52,6 +52,6 @@ fn a_counterexample_that_cannot_be_saved_is_still_printed() {
     std::fs::create_dir(folder.path().join(name)).unwrap();
     let output =
         tsotrace(["explore", "peterson-unfenced", "--save", folder.path().to_str().unwrap()]);
-    output.assert_refused(&[name, "cannot save"]);
+    output.assert_refused(&[name, "cannot write"]);
     assert!(output.stdout.contains("load wants0 = 0, stale"), "{output:?}");
 }

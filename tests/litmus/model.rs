@@ -104,6 +104,22 @@ fn a_never_that_rests_on_a_loop_bound_is_inconclusive() {
 }
 
 #[test]
+fn the_model_keeps_to_its_time_and_memory() {
+    let counting =
+        |me: usize| format!("L: incl %ebx; movl %ebx,(x{me}); cmpl $0,(x{}); je L", (me + 1) % 8);
+    let threads: Vec<_> = (0..8).map(counting).collect();
+    let ring = att("", &Vec::from_iter(threads.iter().map(|t| &**t)), "exists 0:rbx=3");
+    for (limit, cause) in [
+        (["--time=1s", "--memory=16G"], "ran out of time"),
+        (["--model-time=10ms", "--time=1h"], "ran out of time"),
+        (["--model-time=1h", "--memory=4M"], "ran out of memory"),
+    ] {
+        let output = litmus_on(&ring, &[&["--model-only"], &limit[..]].concat());
+        assert!(output.status == 2 && output.stderr.contains(cause), "{output:?}");
+    }
+}
+
+#[test]
 fn the_fewest_fences_are_suggested() {
     let fences = |name| {
         litmus(&[name, "--model-only", "--suggest-fences", "--json"]).json()[0]["fences"].take()

@@ -12,7 +12,7 @@ use super::client::{Client, Session};
 use super::problem::Problem;
 use super::search::End;
 use super::{Bound, Criterion, Report, Settings};
-use crate::base::{Resources, Result, Verdict, bail};
+use crate::base::{Error, Resources, Result, Verdict, bail};
 use crate::check::history::Condition;
 use crate::hardware::harness::Subject;
 use crate::hardware::subjects::dcl::{self, Lazy};
@@ -69,7 +69,7 @@ impl Composition {
         if subject.name != "dcl" {
             bail!("`{}` is not built on another library; `dcl` is", subject.name);
         }
-        let lock = |name| Ok::<_, crate::Error>(Subject::with_client(named(name)?, &PAIRS));
+        let lock = |name| Ok::<_, Error>(Subject::with_client(named(name)?, &PAIRS));
         let locks = vec![
             (lock("spinlock")?, subject.clone()),
             (lock("ticket-lock")?, named("dcl-ticket-lock")?),

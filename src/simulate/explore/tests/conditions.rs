@@ -3,8 +3,8 @@
 use fastrand::Rng;
 
 use super::budget;
-use crate::base::{ThreadId, Ticks};
-use crate::check::history::Condition;
+use crate::base::{ThreadId, Ticks, Verdict};
+use crate::check::history::{Condition, decide};
 use crate::model::history::{History, Thread};
 use crate::model::object::Call;
 use crate::model::reply::Reply;
@@ -112,7 +112,7 @@ fn monitors_agree_with_the_checker() {
         for _ in 0..6000 {
             let counts = [rng.usize(1..=3), rng.usize(1..=2), rng.usize(..=2)];
             let events = random_history(&mut rng, &counts);
-            let expected = recorded(&events).check(condition) == crate::Verdict::Ok;
+            let expected = decide(&recorded(&events), condition, budget()).verdict() == Verdict::Ok;
             assert_eq!(accepts(&mut *monitor, &events), expected, "{condition}: {events:?}");
             accepted += u32::from(expected);
         }
