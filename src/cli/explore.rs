@@ -9,11 +9,12 @@ use super::{Status, options};
 use crate::base::text::grouped;
 use crate::base::{Budget, Result, Verdict, files, input};
 use crate::hardware::harness::Subject;
+use crate::hardware::subjects;
 use crate::jobs::explore::{self, ExploreRecord};
 use crate::jobs::record::Record;
 use crate::model::machine::Model;
 use crate::output::{terminal, text};
-use crate::simulate::explore::subjects::{self, Composition};
+use crate::simulate::explore::subjects::Composition;
 use crate::simulate::explore::{BUDGET, Bound, Criterion, Settings, model_named};
 
 /// Check every execution of a bounded client, on the simulated machine
@@ -78,7 +79,7 @@ fn count() -> RangedU64ValueParser<usize> {
 
 fn simulated_only() -> String {
     let row = |subject: Subject| vec![subject.name.to_string(), subject.summary.to_owned()];
-    let rows = subjects::simulated_only().into_iter().map(row);
+    let rows = subjects::registry().into_iter().filter(|subject| subject.simulated).map(row);
     text::table(&["Subjects for explore only:", ""], rows)
 }
 
@@ -90,7 +91,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     }
     let mut plan = Vec::new();
     for name in &args.subjects {
-        let subject = subjects::named(name)?;
+        let subject = subjects::any_named(name)?;
         if args.ops > Some(subject.max_ops()) {
             let most = subject.max_ops();
             terminal::warn(format_args!("the protocol of {name} limits --ops to {most}"));

@@ -10,8 +10,9 @@ use super::findings::{Claim, Evidence, Finding};
 use super::record::{Counts, Identity, Place, Record, Summary, seconds};
 use crate::base::{Budget, Error, Result, Verdict, files};
 use crate::hardware::harness::Subject;
+use crate::hardware::subjects;
 use crate::model::machine::Model;
-use crate::simulate::explore::{self, Advice, Line, Report, Saved, Settings, subjects};
+use crate::simulate::explore::{self, Advice, Line, Report, Saved, Settings};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ExploreRecord {
@@ -79,7 +80,7 @@ pub(crate) fn search(
 
 pub(crate) fn replay(counterexample: impl Read, budget: Budget) -> Result<ExploreRecord> {
     let saved = Saved::read(counterexample)?;
-    let (subject, start) = (subjects::named(&saved.subject)?, Instant::now());
+    let (subject, start) = (subjects::any_named(&saved.subject)?, Instant::now());
     let report = subject.pose(saved.settings, |problem| problem.replay(&saved, &budget.start()))?;
     Ok(ExploreRecord::new(&saved.subject, &report, start))
 }

@@ -86,6 +86,10 @@ pub(crate) struct Subject {
     pub traced: bool,
     /// The code is a user's, and does not reach memory through the harness.
     pub foreign: bool,
+    /// The code means something only on the simulated machine.
+    pub simulated: bool,
+    /// The threads and operations that `explore` tries, if its usual number would take too long.
+    pub explored_at: Option<(usize, usize)>,
     make: Arc<Factory>,
 }
 
@@ -135,6 +139,8 @@ impl Subject {
             broken: false,
             traced: false,
             foreign: true,
+            simulated: false,
+            explored_at: None,
             make,
         }
     }
@@ -149,6 +155,14 @@ impl Subject {
 
     pub fn broken(self) -> Self {
         Self { broken: true, ..self }
+    }
+
+    pub fn simulated(self) -> Self {
+        Self { simulated: true, ..self }
+    }
+
+    pub fn explored_at(self, threads: usize, ops: usize) -> Self {
+        Self { explored_at: Some((threads, ops)), ..self }
     }
 
     pub fn traced(self) -> Self {

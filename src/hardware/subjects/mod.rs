@@ -1,20 +1,27 @@
 //! The built-in subjects: each algorithm, joined to its specification and its client.
 
+mod abstract_lock;
 pub(crate) mod dcl;
 pub(crate) mod field;
 pub(crate) mod lock;
+mod mutant;
 mod publish;
 mod queue;
 pub(crate) mod seqlock;
 mod stress;
 
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, bail};
 use crate::hardware::harness::Subject;
 
 /// What a bare `tsotrace run` runs.
 pub(crate) const DEFAULT: [&str; 4] = ["seqlock", "spinlock", "ticket-lock", "dcl"];
 
+/// The subjects that run on hardware.
 pub(crate) fn all() -> Vec<Subject> {
+    registry().into_iter().filter(|subject| !subject.simulated).collect()
+}
+
+pub(crate) fn registry() -> Vec<Subject> {
     [
         seqlock::subjects(),
         lock::subjects(),
@@ -23,12 +30,23 @@ pub(crate) fn all() -> Vec<Subject> {
         field::subjects(),
         stress::subjects(),
         publish::subjects(),
+        mutant::subjects(),
+        abstract_lock::subjects(),
     ]
     .concat()
 }
 
+/// A subject to run on hardware.
 pub(crate) fn named(name: &str) -> Result<Subject> {
-    let all = all();
+    let subject = any_named(name)?;
+    if subject.simulated {
+        bail!("`{name}` runs only on the simulated machine; try `tsotrace explore {name}`");
+    }
+    Ok(subject)
+}
+
+pub(crate) fn any_named(name: &str) -> Result<Subject> {
+    let all = registry();
     all.iter().find(|subject| subject.name == name).cloned().ok_or_else(|| {
         let likeness =
             |subject: &&Subject| (strsim::jaro_winkler(name, &subject.name) * 1000.0) as u32;

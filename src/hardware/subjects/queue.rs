@@ -34,7 +34,8 @@ pub(super) fn subjects() -> Vec<Subject> {
     let correct = |threads| HwQueue::new(slots(threads));
     let unlocked = |threads| UnlockedHwQueue::new(slots(threads));
     vec![
-        Subject::new("hw-queue", "Herlihy and Wing's array queue", &SPEC, &CLIENT, correct),
+        Subject::new("hw-queue", "Herlihy and Wing's array queue", &SPEC, &CLIENT, correct)
+            .explored_at(2, 3),
         Subject::new(
             "hw-queue-unlocked-rmw",
             "a load and a store in place of xchg",
@@ -42,7 +43,8 @@ pub(super) fn subjects() -> Vec<Subject> {
             &CLIENT,
             unlocked,
         )
-        .broken(),
+        .broken()
+        .explored_at(2, 3),
     ]
 }
 

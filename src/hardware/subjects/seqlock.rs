@@ -29,6 +29,7 @@ pub(super) fn subjects() -> Vec<Subject> {
     }
     fn multi<F: FencePolicy>(name: &'static str, summary: &'static str) -> Subject {
         Subject::new(name, summary, &SEQLOCK, &ANY_WRITER, |_| MultiSeqlock::<2, F>::new([0; 2]))
+            .explored_at(3, 2)
     }
     let no_recheck = |_| NoRecheckSeqlock::new([0; 2]);
     let no_lock = |_| Seqlock::<2>::new([0; 2]);

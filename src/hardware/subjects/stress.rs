@@ -30,7 +30,9 @@ static CLIENT: Client = Client {
 pub(super) fn subjects() -> Vec<Subject> {
     let summary = "random loads, stores, locked operations and fences";
     let make = |_| Stress::default();
-    vec![Subject::new("memory-stress", summary, &REGISTER, &CLIENT, make).traced()]
+    vec![
+        Subject::new("memory-stress", summary, &REGISTER, &CLIENT, make).traced().explored_at(2, 1),
+    ]
 }
 
 #[derive(Default)]

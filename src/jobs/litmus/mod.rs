@@ -122,7 +122,7 @@ pub(crate) fn examine(test: &Test, settings: &Settings) -> Result<Report> {
     let enough = cpus.and_then(|cpus| cpus.get(..threads));
     let hardware = enough.map(|cpus| hardware::run(test, &outcomes, plan(cpus))).transpose()?;
     let conclusion = match (&hardware, cpus) {
-        (Some(run), _) => judge(run, &outcomes, model, shows_store_buffering)?,
+        (Some(run), _) => judge(run, &outcomes, model, shows_weak_state)?,
         (None, None) => Conclusion::ModelOnly,
         (None, Some([] | [_])) => Conclusion::Inconclusive(Doubt::OneCpu),
         (None, Some(cpus)) => Conclusion::Skipped { threads, cpus: cpus.len() },
@@ -176,8 +176,9 @@ fn controlled(cpus: &[CpuId], control: impl Fn([CpuId; 2]) -> Result<bool>) -> R
 }
 
 /// Whether SB shows its weak state on these CPUs. It does not on an emulator, or when a hypervisor
-/// runs both on one core in turn.
-fn shows_store_buffering(cpus: [CpuId; 2]) -> Result<bool> {
+/// runs both on one core in turn. The harness's control would not do: it runs none of this runner's
+/// code, and needs clocks that agree, which a litmus test does not.
+fn shows_weak_state(cpus: [CpuId; 2]) -> Result<bool> {
     let test = parse(Builtin::STORE_BUFFERING.text)?;
     let strategy = &Strategy::Search { hint: None };
     let plan = Plan { cpus: &cpus, time: CONTROL_TIME, stop_when_found: true, strategy, seed: 0 };

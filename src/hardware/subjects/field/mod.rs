@@ -83,7 +83,8 @@ pub(super) fn subjects() -> Vec<Subject> {
             ["a deque with an owner and a thief", "one task is taken twice"],
             &spec::deque::SPEC,
             &STEALING,
-        ),
+        )
+        .map(|subject| subject.explored_at(2, 2)),
     ]
     .concat()
 }

@@ -4,12 +4,13 @@ use fastrand::Rng;
 use tsotrace_asm::{Fence, Memory};
 
 use super::{Body, Words, budget, client, library, passes, settings};
+use crate::hardware::subjects;
 use crate::model::machine::Model;
 use crate::model::reply::Reply;
 use crate::model::spec::register::{CAS, READ, REGISTER, WRITE};
 use crate::simulate::explore::problem::Problem;
 use crate::simulate::explore::search::End;
-use crate::simulate::explore::{Criterion, Settings, Simulated, Word, subjects};
+use crate::simulate::explore::{Criterion, Settings, Simulated, Word};
 
 /// Returns the verdict, and the states with and without reduction.
 fn compare(problem: &Problem<'_>, what: &str) -> (bool, [u64; 2]) {
@@ -25,7 +26,7 @@ fn history_criteria() -> impl Iterator<Item = Criterion> {
 #[test]
 fn on_every_subject() {
     let mut totals = [0; 2];
-    for subject in [crate::hardware::subjects::all(), subjects::simulated_only()].concat() {
+    for subject in subjects::registry() {
         // These have no small client.
         if ["memory-stress", "work-stealing", "hw-queue"].contains(&&*subject.name) {
             continue;
@@ -51,7 +52,7 @@ fn on_longer_and_wider_clients() {
     {
         for criterion in history_criteria() {
             let settings = Settings { criterion, ..settings(threads, ops) };
-            subjects::named(name).unwrap().pose(settings, |it| Ok(compare(it, name))).unwrap();
+            subjects::any_named(name).unwrap().pose(settings, |it| Ok(compare(it, name))).unwrap();
         }
     }
 }
@@ -118,7 +119,7 @@ fn on_registers_that_are_nearly_right() {
 fn under_the_axiomatic_criterion() {
     for name in ["seqlock", "seqlock-no-recheck", "spinlock", "dcl", "peterson-unfenced"] {
         let settings = Settings { criterion: Criterion::Axiomatic, ..settings(2, 1) };
-        let subject = subjects::named(name).unwrap();
+        let subject = subjects::any_named(name).unwrap();
         let (holds, _) = subject.pose(settings, |it| Ok(compare(it, name))).unwrap();
         assert_eq!(holds, !subject.broken, "{name}");
     }
@@ -128,7 +129,7 @@ fn under_the_axiomatic_criterion() {
 fn a_bound_on_preemptions_is_complete_only_once_it_cuts_nothing_off() {
     let search = |preemptions| {
         let settings = Settings { preemptions: Some(preemptions), ..settings(2, 2) };
-        subjects::named("seqlock").unwrap().pose(settings, |it| it.search(budget())).unwrap()
+        subjects::any_named("seqlock").unwrap().pose(settings, |it| it.search(budget())).unwrap()
     };
     let searches: Vec<_> = (0..12).map(search).collect();
     let enough = searches.iter().position(|it| matches!(it.end, End::Exhausted)).unwrap();

@@ -2,13 +2,33 @@
 
 use std::fmt::Arguments;
 
+use tsotrace_algorithms::{Dcl, Lock, Spinlock, TicketLock};
 use tsotrace_asm::{Fence, Memory, NamedWords, Word};
 
+use super::dcl::{self, Lazy};
+use super::lock::{Guarded, WAITING};
+use crate::hardware::harness::Subject;
 use crate::model::object::{Call, Caller, Object};
 use crate::model::reply::Reply;
+use crate::model::spec::lock::{SPINLOCK, TICKET_LOCK};
+use crate::model::spec::once;
+
+pub(super) fn subjects() -> Vec<Subject> {
+    const SUMMARY: &str = "the paper's mutation: an atomic block that buffers its write";
+    let spin = |_| Mutant(Guarded::new(<Spinlock>::FREE));
+    let ticket = |_| Mutant(Guarded::new(<TicketLock>::FREE));
+    let lazy = |_| Mutant(Lazy::<Dcl>::default());
+    [
+        Subject::new("spinlock-buffered-block", SUMMARY, &SPINLOCK, &WAITING, spin),
+        Subject::new("ticket-lock-buffered-block", SUMMARY, &TICKET_LOCK, &WAITING, ticket),
+        Subject::new("dcl-buffered-block", SUMMARY, &once::SPEC, &dcl::CLIENT, lazy),
+    ]
+    .map(|subject| subject.broken().simulated())
+    .into()
+}
 
 /// The same code with `unlock` in place of each `xunlock`.
-pub(super) struct Mutant<O>(pub O);
+struct Mutant<O>(O);
 
 impl<O: Object> Object for Mutant<O> {
     fn perform(&self, memory: &impl Memory, caller: &mut Caller, call: Call) -> Reply {

@@ -2,12 +2,31 @@
 
 use std::fmt::Arguments;
 
-use tsotrace_algorithms::Lock;
+use tsotrace_algorithms::{Dcl, Lock, NoFence, TicketLock};
 use tsotrace_asm::{Memory, NamedWords, Word};
+
+use super::dcl::{CLIENT, Lazy};
+use crate::hardware::harness::Subject;
+use crate::model::spec::once::SPEC;
+
+/// The parts of `explore dcl --compose`.
+pub(super) fn subjects() -> Vec<Subject> {
+    fn over<L: Lock + NamedWords + Send + Sync + 'static>(
+        name: &'static str,
+        summary: &'static str,
+    ) -> Subject {
+        Subject::new(name, summary, &SPEC, &CLIENT, |_| Lazy::<Dcl<NoFence, L>>::default())
+            .simulated()
+    }
+    vec![
+        over::<TicketLock>("dcl-ticket-lock", "dcl over the ticket lock"),
+        over::<AbstractLock>("dcl-abstract-lock", "dcl over the lock's specification"),
+    ]
+}
 
 /// One atomic block that waits until it is free and takes it,
 /// and one buffered store that frees it.
-pub(super) struct AbstractLock(Word);
+struct AbstractLock(Word);
 
 impl Lock for AbstractLock {
     const FREE: Self = Self(Word::new(0));

@@ -1,56 +1,19 @@
-//! The built-in subjects as problems, and the subjects that only exploration has.
-
-mod abstract_lock;
-mod mutant;
+//! The built-in subjects as problems.
 
 use std::ptr;
-
-use tsotrace_algorithms::{Dcl, Lock, NoFence, Spinlock, TicketLock};
-use tsotrace_asm::NamedWords;
 
 use super::client::{Client, Session};
 use super::problem::Problem;
 use super::search::End;
 use super::{Bound, Criterion, Report, Settings};
-use crate::base::{Error, Resources, Result, Verdict, bail};
+use crate::base::{Resources, Result, Verdict, bail};
 use crate::check::history::Condition;
 use crate::hardware::harness::Subject;
-use crate::hardware::subjects::dcl::{self, Lazy};
-use crate::hardware::subjects::lock::{Guarded, WAITING};
+use crate::hardware::subjects::{self, any_named, lock::WAITING};
 use crate::model::client as protocol;
 use crate::model::client::Sharing;
 use crate::model::machine::Model;
-use crate::model::spec::lock::{ACQUIRE, RELEASE, SPINLOCK, TICKET_LOCK};
-use crate::model::spec::{Family, once};
-use abstract_lock::AbstractLock;
-use mutant::Mutant;
-
-/// The subjects that no processor runs: mutants, and the parts of a composition.
-pub(crate) fn simulated_only() -> Vec<Subject> {
-    fn over<L>(name: &'static str, summary: &'static str) -> Subject
-    where
-        L: Lock + NamedWords + Send + Sync + 'static,
-    {
-        let make = |_| Lazy::<Dcl<NoFence, L>>::default();
-        Subject::new(name, summary, &once::SPEC, &dcl::CLIENT, make)
-    }
-    const MUTANT: &str = "the paper's mutation: an atomic block that buffers its write";
-    let spin = |_| Mutant(Guarded::new(<Spinlock>::FREE));
-    let ticket = |_| Mutant(Guarded::new(<TicketLock>::FREE));
-    let lazy = |_| Mutant(Lazy::<Dcl>::default());
-    vec![
-        Subject::new("spinlock-buffered-block", MUTANT, &SPINLOCK, &WAITING, spin).broken(),
-        Subject::new("ticket-lock-buffered-block", MUTANT, &TICKET_LOCK, &WAITING, ticket).broken(),
-        Subject::new("dcl-buffered-block", MUTANT, &once::SPEC, &dcl::CLIENT, lazy).broken(),
-        over::<TicketLock>("dcl-ticket-lock", "dcl over the ticket lock"),
-        over::<AbstractLock>("dcl-abstract-lock", "dcl over the lock's specification"),
-    ]
-}
-
-pub(crate) fn named(name: &str) -> Result<Subject> {
-    let own = simulated_only().into_iter().find(|subject| subject.name == name);
-    own.map_or_else(|| crate::hardware::subjects::named(name), Ok)
-}
+use crate::model::spec::lock::{ACQUIRE, RELEASE};
 
 /// A proof of `dcl` by the Abstraction Theorem, beside the searches that it replaces.
 pub(crate) struct Composition {
@@ -69,31 +32,30 @@ impl Composition {
         if subject.name != "dcl" {
             bail!("`{}` is not built on another library; `dcl` is", subject.name);
         }
-        let lock = |name| Ok::<_, Error>(Subject::with_client(named(name)?, &PAIRS));
+        let lock = |name| {
+            any_named(name).map(|mut lock| {
+                lock.client = &PAIRS;
+                lock
+            })
+        };
         let locks = vec![
             (lock("spinlock")?, subject.clone()),
-            (lock("ticket-lock")?, named("dcl-ticket-lock")?),
+            (lock("ticket-lock")?, any_named("dcl-ticket-lock")?),
         ];
-        Ok(Self { client: named("dcl-abstract-lock")?, locks })
+        Ok(Self { client: any_named("dcl-abstract-lock")?, locks })
     }
 }
 
 impl Subject {
-    fn with_client(mut self, client: &'static protocol::Client) -> Self {
-        self.client = client;
-        self
-    }
-
     /// 3 threads of 3 operations, or less where that would take more than seconds.
     pub fn default_bound(&self, criterion: Criterion) -> Bound {
-        let (threads, ops) = match (&*self.name, criterion) {
-            ("memory-stress", _) => (2, 1),
-            ("work-stealing" | "work-stealing-unfenced", _) => (2, 2),
-            (_, Criterion::Axiomatic) => (2, 2),
-            (_, Criterion::History(Condition::Sc | Condition::Qc)) => (2, 2),
-            _ if self.spec.family == Family::Queue => (2, 3),
-            (name, _) if name.starts_with("seqlock-multi") => (3, 2),
-            _ => (Bound::DEFAULT.threads, Bound::DEFAULT.ops),
+        let (threads, ops) =
+            self.explored_at.unwrap_or((Bound::DEFAULT.threads, Bound::DEFAULT.ops));
+        let (threads, ops) = match criterion {
+            Criterion::Axiomatic | Criterion::History(Condition::Sc | Condition::Qc) => {
+                (threads.min(2), ops.min(2))
+            }
+            _ => (threads, ops),
         };
         Bound { threads: threads.min(self.max_threads), ops: ops.min(self.max_ops()) }
     }
@@ -132,7 +94,7 @@ impl Subject {
     fn failed_control(&self, settings: Settings, budget: &dyn Resources) -> Result<Option<String>> {
         let is_twin =
             |it: &Self| it.broken && ptr::eq(it.spec, self.spec) && ptr::eq(it.client, self.client);
-        for twin in crate::hardware::subjects::all().into_iter().filter(is_twin) {
+        for twin in subjects::all().into_iter().filter(is_twin) {
             let threads = settings.bound.threads.min(twin.max_threads);
             let control = Settings {
                 bound: Bound { threads, ..settings.bound },
