@@ -25,7 +25,19 @@ impl Budget {
 
     /// Starts the clock.
     pub fn start(self) -> impl Resources {
-        Running { deadline: Instant::now() + self.time.min(Self::LONGEST), budget: self }
+        Running {
+            deadline: Instant::now() + self.time.min(Self::LONGEST),
+            budget: self,
+            outlasts_interrupt: false,
+        }
+    }
+
+    /// Starts the clock for explaining what has been found, which gets a moment even after Ctrl-C.
+    pub fn start_explaining(self) -> impl Resources {
+        let outlasts_interrupt = interrupt::requested();
+        let longest = if outlasts_interrupt { Duration::from_secs(1) } else { Self::LONGEST };
+        let deadline = Instant::now() + self.time.min(longest);
+        Running { deadline, budget: self, outlasts_interrupt }
     }
 }
 
@@ -92,11 +104,12 @@ impl Resources for Steps {
 struct Running {
     budget: Budget,
     deadline: Instant,
+    outlasts_interrupt: bool,
 }
 
 impl Resources for Running {
     fn out_of_time(&self) -> bool {
-        interrupt::requested() || Instant::now() >= self.deadline
+        interrupt::requested() && !self.outlasts_interrupt || Instant::now() >= self.deadline
     }
 
     fn memory(&self) -> usize {

@@ -22,10 +22,25 @@ fn inputs() -> MutexGuard<'static, HashSet<FileId>> {
     INPUTS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+fn is_input(path: &Path) -> bool {
+    file_id(path).is_some_and(|file| inputs().contains(&file))
+}
+
 /// Names one of the command's inputs, which no output may replace from now on. `-` is standard input.
 #[cfg(feature = "cli")]
 pub(crate) fn protect(input: &Path) {
     inputs().extend(file_id(if input == Path::new("-") { Path::new("/dev/stdin") } else { input }));
+}
+
+/// Refuses to go on if what is printed would land in an input, as with `>> FILE`.
+#[cfg(feature = "cli")]
+pub(crate) fn probe_stdout() -> Result<()> {
+    let stdout = Path::new("/dev/stdout");
+    // An empty one was emptied by the shell, and is only among the inputs by a wildcard.
+    if is_input(stdout) && fs::metadata(stdout).is_ok_and(|it| it.len() > 0) {
+        return Err(Error::new("standard output would overwrite an input; send it elsewhere"));
+    }
+    Ok(())
 }
 
 /// Refuses a path that cannot be written, before any time is spent on what is to go there.
@@ -80,7 +95,7 @@ pub(crate) struct Draft {
 
 impl Draft {
     pub fn create(path: &Path) -> Result<Self> {
-        if file_id(path).is_some_and(|file| inputs().contains(&file)) {
+        if is_input(path) {
             return Err(cannot_write(path, &io::Error::other("it would overwrite an input")));
         }
         let rename = (!fs::metadata(path).is_ok_and(|it| !it.is_file())).then(|| {

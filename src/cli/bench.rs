@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Status;
 use super::options::{Cpus, duration};
-use crate::base::{Result, Verdict, bail, files, input};
+use crate::base::{Result, Verdict, bail, files, input, interrupt};
 use crate::jobs::bench::{self, BenchRecord, Measurement, Plan, RUNS, baseline, json};
 use crate::jobs::record::{Counts, Summary};
 use crate::output::bench::{Shown, csv, text};
@@ -86,6 +86,7 @@ impl Options {
     ) -> Result<Status> {
         let baseline = self.baseline.as_deref().map(read::<M>).transpose()?;
         let loaded = self.load.as_deref().map(read::<M>).transpose()?;
+        files::probe_stdout()?;
         let cpus = self.cpus.choose()?;
         if let Some(folder) = &self.svg {
             if folder.is_file() {
@@ -98,9 +99,16 @@ impl Options {
             bar.tick();
             measure(Plan { cpus: &cpus, time: self.time, progress: &|| bar.inc(1) })
         };
-        let Some(record) = loaded.map_or_else(measured, |record| Ok(Some(record)))? else {
-            terminal::warn(format_args!("`bench {}` needs two CPUs, and has only one", M::BENCH));
-            return Ok(Verdict::Inconclusive.into());
+        let record = match loaded.map_or_else(measured, |record| Ok(Some(record))) {
+            Ok(Some(record)) => record,
+            Ok(None) => {
+                return unmeasured(&format!(
+                    "`bench {}` needs two CPUs, and has only one",
+                    M::BENCH
+                ));
+            }
+            Err(error) if interrupt::requested() => return unmeasured(&error.to_string()),
+            Err(error) => return Err(error),
         };
 
         let rows = baseline::compare(&record, baseline.as_ref());
@@ -122,6 +130,11 @@ impl Options {
         }
         Ok(status)
     }
+}
+
+fn unmeasured(reason: &str) -> Result<Status> {
+    terminal::warn(reason);
+    Ok(Verdict::Inconclusive.into())
 }
 
 /// A run keeps its samples in memory, which limits its length.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::Status;
 use super::options::Checking;
-use crate::base::text::printable;
+use crate::base::text::{counted, printable};
 use crate::base::{Result, Verdict, bail, files};
 use crate::jobs::check::{Checked, Questions};
 use crate::jobs::record::Record;
@@ -34,6 +34,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         bail!("standard input (-) can be read only once");
     }
     args.files.iter().for_each(|file| files::protect(file));
+    files::probe_stdout()?;
     args.save.as_deref().map(files::make_folder).transpose()?;
     let questions = Questions {
         explain: !args.json,
@@ -41,11 +42,18 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         save: args.save.as_deref(),
         ..args.checking.questions()
     };
-    let mut status = Status::OK;
+    let (mut status, mut unfinished) = (Status::OK, 0);
     let bar = terminal::progress(args.files.len() as u64).with_prefix("check");
     questions.check_files(&args.files, &|| bar.inc(1), &mut |checked| {
+        unfinished += u64::from(matches!(checked, Checked::Interrupted(_)));
         bar.suspend(|| status.raise(show(args, checked).unwrap_or_else(|it| Status::error(&it))));
     });
+    drop(bar);
+    if unfinished > 0 {
+        let note =
+            format!("inconclusive: interrupted, with {} unfinished", counted(unfinished, "file"));
+        if args.json { terminal::warn(note) } else { terminal::print(note)? }
+    }
     Ok(status)
 }
 
@@ -65,6 +73,10 @@ fn show(args: &Args, checked: Checked) -> Result<Status> {
         Checked::Trace(it) => {
             terminal::show(args.json, &it, || text::check::trace(&it))?;
             Ok(conclude(&format!("{}:{}", it.file, it.line), it.verdict(), &it.reason))
+        }
+        Checked::Interrupted(it) => {
+            args.json.then(|| terminal::print_json(&it)).transpose()?;
+            Ok(it.verdict().into())
         }
         Checked::Saved(_) if args.json => Ok(Status::OK),
         Checked::Saved(path) => terminal::print(text::saved(path.display())).map(|()| Status::OK),

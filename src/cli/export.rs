@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use super::Status;
-use crate::base::{Result, input};
+use crate::base::{Result, Verdict, files, input, interrupt};
 use crate::check::replay::Schedule;
 use crate::jobs::export::Export;
 use crate::model::history::Source;
@@ -42,6 +42,8 @@ enum Format {
 }
 
 pub(super) fn run(args: &Args) -> Result<Status> {
+    files::protect(&args.file);
+    files::probe_stdout()?;
     let out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     let mut export = Export { out, warn: &terminal::warn };
     let source = input::open(&args.file).and_then(|reader| Source::recognise(reader, args.spec));
@@ -51,6 +53,10 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         Format::Burckhardt => export.events(source, Schedule::burckhardt_history),
         Format::DerrickSmith => export.events(source, Schedule::transformed_history),
     });
+    if exported.is_err() && interrupt::requested() {
+        terminal::warn("interrupted, so the output stops short of the input's end");
+        return terminal::written(export.out.flush()).map(|()| Verdict::Inconclusive.into());
+    }
     let unwritten = exported.map_err(|error| error.in_file(args.file.display()))?.break_value();
     terminal::written(unwritten.map_or_else(|| export.out.flush(), Err))?;
     Ok(Status::OK)

@@ -8,11 +8,11 @@ use clap::ValueEnum;
 use super::Status;
 use super::options::{self, Junit};
 use crate::base::text::printable;
-use crate::base::{Budget, CpuId, Error, Result, bail, random_seed};
+use crate::base::{Budget, CpuId, Error, Result, bail, interrupt, random_seed};
 use crate::jobs::litmus::paths::{self, Origin};
 use crate::jobs::litmus::record::Study;
 use crate::jobs::litmus::{self, Builtin, Model, Settings, Strategy, Tuning};
-use crate::jobs::record::Record;
+use crate::jobs::record::{InterruptedRecord, Record};
 use crate::output::junit::Case;
 use crate::output::text::litmus::{Text, Totals};
 use crate::output::{herd, terminal, text};
@@ -111,7 +111,8 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         let name = origin.as_ref().map_or_else(|_| "input".to_owned(), Origin::to_string);
         bar.set_message(printable(&name).into_owned());
         let study = |origin| args.study(&origin, cpus.as_deref()).map_err(|it| it.in_file(origin));
-        match origin.and_then(study) {
+        let is_listed = origin.is_ok();
+        match origin.and_then(|origin| interrupt::check().and_then(|()| study(origin))) {
             Ok(study) => {
                 bar.suspend(|| print(&study, format))?;
                 let record = &study.record;
@@ -119,6 +120,13 @@ pub(super) fn run(args: &Args) -> Result<Status> {
                 totals.add(record);
                 let case = || Case::of(record, Text(record).to_string());
                 cases.extend(args.junit.is_wanted().then(|| Case { name, ..case() }));
+            }
+            Err(_) if is_listed && interrupt::requested() => {
+                let record = InterruptedRecord::new(name);
+                (format == Format::Json).then(|| terminal::print_json(&record)).transpose()?;
+                status.raise(record.verdict());
+                totals.count("interrupted");
+                cases.push(Case::of(&record, String::new()));
             }
             Err(error) => {
                 status.raise(bar.suspend(|| Status::error(&error)));
@@ -129,6 +137,9 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         bar.inc(1);
     }
     drop(bar);
+    if interrupt::requested() && status != Status::OK {
+        terminal::warn("interrupted, so tests that had not finished are inconclusive");
+    }
     totals.text().filter(|_| format == Format::Text).map(terminal::print).transpose()?;
     args.junit.write("litmus", &cases)?;
     Ok(status)

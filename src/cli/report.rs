@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::Status;
 use super::options::Checking;
 use crate::base::text::{printable, wrapped};
-use crate::base::{Result, bail, files};
+use crate::base::{Result, Verdict, bail, files, interrupt};
 use crate::jobs::check::Questions;
 use crate::jobs::report::{Inputs, gather};
 use crate::output::{page, terminal};
@@ -35,6 +35,7 @@ Examples:
 pub(super) fn run(args: &Args) -> Result<Status> {
     let inputs = Inputs::find(&args.paths);
     let to_stdout = args.output == Path::new("-");
+    files::probe_stdout()?;
     if !to_stdout {
         Inputs::allow_page(&args.output).map_err(|error| error.in_file(args.output.display()))?;
     }
@@ -44,7 +45,9 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     drop(bar);
     let errors = results.sources.unreadable.iter().map(Status::error).max();
     results.sources.gaps.iter().for_each(|gap| terminal::warn(printable(gap)));
-    if results.is_empty() {
+    if results.is_empty() && interrupt::requested() {
+        return Ok(errors.unwrap_or(Verdict::Inconclusive.into()));
+    } else if results.is_empty() {
         bail!("there are no results to report, so no page was written");
     }
     let (headline, page) = page::render(&results);

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tsotrace_asm::{Fence, cpuid};
 
 use crate::base::text::grouped;
-use crate::base::{Result, Verdict};
+use crate::base::{Result, Verdict, interrupt};
 use crate::check::history::Condition;
 use crate::hardware::harness::control::{self, Write};
 use crate::hardware::harness::{Skew, overhead};
@@ -65,49 +65,63 @@ impl DoctorRecord {
 }
 
 pub(crate) fn examine(rig: &Rig) -> Result<Vec<DoctorRecord>> {
+    let mut records = Vec::new();
+    // A test that Ctrl-C may have cut short is left out.
+    match run_tests(rig, &mut |record| interrupt::check().map(|()| records.push(record))) {
+        Err(_) if interrupt::requested() => {
+            records.push(DoctorRecord::new(
+                "interrupted",
+                Health::Fail,
+                "the other tests did not finish",
+            ));
+        }
+        ended => ended?,
+    }
+    Ok(records)
+}
+
+fn run_tests(rig: &Rig, add: &mut dyn FnMut(DoctorRecord) -> Result<()>) -> Result<()> {
     let host = Host::this();
-    let mut findings = vec![identity(host)];
+    add(identity(host))?;
     let (&[first, second, ..], None) = (&rig.cpus[..], &rig.obstacle) else {
         let check = if rig.cpus.len() < 2 { "cpus" } else { "clock" };
-        findings.push(DoctorRecord::new(
+        return add(DoctorRecord::new(
             check,
             Health::Fail,
             rig.obstacle.clone().unwrap_or_default(),
         ));
-        return Ok(findings);
     };
     let pinned = format!("threads pin to CPUs {}", cpu_list(&rig.cpus));
-    findings.push(match Topology::of_host().relation(first, second) {
+    add(match Topology::of_host().relation(first, second) {
         Relation::SmtSibling => DoctorRecord::new(
             "cpus",
             Health::Note,
             pinned + ", which share a core; separate cores show more",
         ),
         relation => DoctorRecord::new("cpus", Health::Ok, format!("{pinned} ({relation})")),
-    });
-    findings.extend([clock(host), lfence(host), skew(rig)?]);
-    findings.push(match control::shows_store_buffering(&rig.cpus, Duration::from_secs(1))? {
+    })?;
+    [clock(host), lfence(host), skew(rig)?].into_iter().try_for_each(&mut *add)?;
+    add(match control::shows_store_buffering(&rig.cpus, Duration::from_secs(1))? {
         true => {
             DoctorRecord::new("store-buffering", Health::Ok, "each CPU's stores were seen to wait")
         }
         false => DoctorRecord::new("store-buffering", Health::Fail, NO_STORE_BUFFERING),
-    });
+    })?;
     let plain = probe(rig, Write::Store)?;
-    findings.push(stamps(&plain));
+    add(stamps(&plain))?;
     for (check, write) in [
         ("mfence", Write::StoreThen(Fence::Mfence)),
         ("lock-add", Write::StoreThen(Fence::Locked)),
         ("xchg", Write::Swap),
     ] {
-        findings.push(fence_point(check, &probe(rig, write)?, &plain));
+        add(fence_point(check, &probe(rig, write)?, &plain))?;
     }
-    findings.extend(on_cpus(&[first], |_, _| overhead())?.into_iter().map(|cost| {
+    on_cpus(&[first], |_, _| overhead())?.into_iter().try_for_each(|cost| {
         let ratio = cost.recorded / cost.stamps;
         let detail =
             format!("{:.0} ticks an operation, {ratio:.2}x its two stamps alone", cost.recorded);
-        DoctorRecord::new("recorder", Health::Ok, detail).of(ratio)
-    }));
-    Ok(findings)
+        add(DoctorRecord::new("recorder", Health::Ok, detail).of(ratio))
+    })
 }
 
 fn identity(host: &Host) -> DoctorRecord {

@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::findings::describe;
 use crate::base::text::printable;
-use crate::base::{Budget, Result, bail};
+use crate::base::{Budget, Result, bail, interrupt};
 use crate::check::replay::{HistoryEvent, Replay, Schedule, axe, replay};
 use crate::model::history::recording::{Reader, RecordedRound};
 use crate::model::history::{History, Source, jsonl};
@@ -69,6 +69,7 @@ impl<W: Write> Export<'_, W> {
             }
             Source::Axe(mut reader) => {
                 while let Some(named) = reader.next_trace()? {
+                    interrupt::check()?;
                     let title = named.name.unwrap_or_else(|| format!("line {}", named.line));
                     if let stop @ Break(_) = write(&title, &named.trace)? {
                         return Ok(stop);
@@ -109,6 +110,7 @@ fn each_round(
 ) -> Exported {
     for number in 0.. {
         let Some(round) = reader.next_round()? else { break };
+        interrupt::check()?;
         if let stop @ Break(_) = write(number, &round.decode()?)? {
             return Ok(stop);
         }

@@ -112,7 +112,8 @@ fn evidence(witness: Witness, round: &RecordedRound, title: &'static str) -> Vec
 /// under TSO.
 fn steps(round: &RecordedRound, witness: &Witness) -> Option<String> {
     let trace = round.trace.as_ref()?;
-    let Ok(Replay::Legal(schedule)) = replay(trace, Model::Tso, &WITNESS_BUDGET.start()) else {
+    let Ok(Replay::Legal(schedule)) = replay(trace, Model::Tso, &WITNESS_BUDGET.start_explaining())
+    else {
         return None;
     };
     let wanted = |access: AccessId| {

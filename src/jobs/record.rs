@@ -7,8 +7,8 @@
 use std::fmt::Debug;
 use std::time::Duration;
 
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use xxhash_rust::xxh3::xxh3_128;
 
@@ -18,7 +18,7 @@ use super::explore::ExploreRecord;
 use super::findings::Finding;
 use super::litmus::record::{FinalState, LitmusRecord};
 use super::run::RunRecord;
-use crate::base::{CpuId, Error, Result, Ticks, Verdict, bail};
+use crate::base::{CpuId, Error, Result, Ticks, Verdict, bail, interrupt};
 use crate::hardware::host::Host;
 
 /// A line is of the first kind whose keys it has.
@@ -29,6 +29,7 @@ const KINDS: &[Kind] = &[
     Kind::of::<ExploreRecord>(),
     Kind::of::<LitmusRecord>(),
     Kind::of::<DoctorRecord>(),
+    Kind::of::<InterruptedRecord>(),
 ];
 
 /// One line of a command's `--json`. A new field needs `#[serde(default)]` or an `Option`, so that
@@ -78,6 +79,30 @@ impl Kind {
             }
         }
         Ok(summaries)
+    }
+}
+
+/// Stands for a file that `check` or `litmus` had not finished, or not begun, at Ctrl-C.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct InterruptedRecord {
+    pub file: String,
+    verdict: Verdict,
+    reason: String,
+}
+
+impl InterruptedRecord {
+    pub fn new(file: String) -> Self {
+        Self { file, verdict: Verdict::Inconclusive, reason: interrupt::REASON.to_owned() }
+    }
+}
+
+impl Record for InterruptedRecord {
+    const COMMAND: &str = "check";
+    const KEYS: &[&str] = &["file", "verdict", "reason"];
+
+    fn summaries(&self) -> Vec<Summary> {
+        let counts = Counts::new(Some(Verdict::Inconclusive), Some(self.reason.clone()), 0.0);
+        vec![Summary { place: Place::new("file", &self.file), counts, ..Summary::default() }]
     }
 }
 

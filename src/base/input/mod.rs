@@ -3,24 +3,47 @@
 mod lines;
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, ErrorKind::WouldBlock, Read};
+use std::os::fd::{AsFd, AsRawFd};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 pub(crate) use lines::Lines;
 
-use crate::base::{Error, Result, bail};
+use crate::base::{Error, Result, bail, interrupt};
 
-/// Opens a file, or standard input for `-`.
+/// Opens a file, or standard input for `-`. Reading a pipe or a terminal fails after Ctrl-C.
 pub(crate) fn open(path: &Path) -> Result<Box<dyn Read + Send>> {
-    if path == Path::new("-") {
-        return Ok(Box::new(io::stdin()));
-    }
-    if path.is_dir() {
+    let file = if path == Path::new("-") {
+        io::stdin().as_fd().try_clone_to_owned().map(File::from)
+    } else if path.is_dir() {
         bail!("this is a folder, not a file");
-    }
-    match File::open(path) {
-        Ok(file) => Ok(Box::new(file)),
-        Err(error) => Err(Error::new(format_args!("cannot open: {error}"))),
+    } else {
+        // Without the flag, opening a named pipe waits for its writer.
+        File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)
+    };
+    let file = file.map_err(|error| Error::new(format_args!("cannot open: {error}")))?;
+    Ok(if file.metadata()?.is_file() { Box::new(file) } else { Box::new(Stream(file)) })
+}
+
+/// An input that may never end.
+struct Stream(File);
+
+impl Read for Stream {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        const WAIT_MS: libc::c_int = 100;
+        loop {
+            let mut wanted =
+                libc::pollfd { fd: self.0.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+            // SAFETY: the pointer is to one valid `pollfd`.
+            let is_ready = unsafe { libc::poll(&mut wanted, 1, WAIT_MS) } > 0;
+            let read = if is_ready { self.0.read(bytes) } else { Err(WouldBlock.into()) };
+            // Ctrl-C ends the writer too, and what it wrote must not pass for the whole input.
+            interrupt::check().map_err(io::Error::other)?;
+            if !read.as_ref().is_err_and(|error| error.kind() == WouldBlock) {
+                return read;
+            }
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fs;
 
 use super::record::{BenchRecord, Measurement, Overhead, Setup, Time, rounded};
-use crate::base::CpuId;
+use crate::base::{CpuId, interrupt};
 use crate::hardware::host::{Host, Relation, TickRate, Topology, cpu_list};
 
 /// The share of the CPUs' time that others may take without a warning.
@@ -36,8 +36,12 @@ impl Watch {
             warnings.extend(after.warnings_since(before, &cpus));
         }
         warnings.extend(spread_warning(measurements.iter().filter_map(M::time)));
+        let interrupted = interrupt::requested();
         let ticks_per_ns = TickRate(rounded(TickRate::of_host().0));
-        BenchRecord { setup: Setup { host, cpus, ticks_per_ns, overhead, warnings }, measurements }
+        BenchRecord {
+            setup: Setup { host, cpus, ticks_per_ns, overhead, warnings, interrupted },
+            measurements,
+        }
     }
 }
 

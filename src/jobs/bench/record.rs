@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::statistics::Runs;
 use crate::base::text::grouped;
-use crate::base::{CpuId, Verdict};
+use crate::base::{CpuId, Verdict, interrupt};
 use crate::hardware::host::{Host, TickRate, cpu_list};
 use crate::jobs::record::{Counts, Place, Summary};
 
@@ -19,7 +19,7 @@ pub(crate) struct BenchRecord<M> {
 impl<M: Measurement> BenchRecord<M> {
     /// One for each thing that went wrong. Sound figures are no verdict on anything.
     pub fn summaries(&self) -> Vec<Summary> {
-        let Setup { host, cpus, .. } = &self.setup;
+        let Setup { host, cpus, interrupted, .. } = &self.setup;
         let mut violations = Vec::from_iter(self.measurements.iter().filter_map(M::violation));
         violations.dedup();
         let summary = |(verdict, reason)| Summary {
@@ -27,7 +27,9 @@ impl<M: Measurement> BenchRecord<M> {
             counts: Counts::new(Some(verdict), Some(reason), 0.0),
             ..Summary::default()
         };
-        violations.into_iter().map(|reason| (Verdict::Violation, reason)).map(summary).collect()
+        let doubt = interrupted.then(|| (Verdict::Inconclusive, interrupt::REASON.to_owned()));
+        let violations = violations.into_iter().map(|reason| (Verdict::Violation, reason));
+        violations.chain(doubt).map(summary).collect()
     }
 }
 
@@ -41,6 +43,9 @@ pub(crate) struct Setup {
     pub overhead: Overhead,
     /// Reasons to doubt the figures.
     pub warnings: Vec<String>,
+    /// Ctrl-C cut it short, so that its figures rest on fewer samples than were asked for.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub interrupted: bool,
 }
 
 impl Setup {

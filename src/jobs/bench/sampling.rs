@@ -3,7 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::statistics::{RUNS, Runs, median};
-use crate::base::{CpuId, Result};
+use crate::base::{CpuId, Result, bail, interrupt};
+
+/// After Ctrl-C each remaining run gets one pass, if that can be done in this long.
+const WIND_UP: Duration = Duration::from_secs(5);
 
 /// Where and for how long to measure.
 #[derive(Clone, Copy)]
@@ -34,6 +37,7 @@ pub(super) fn interleave(
     mut sample: impl FnMut(usize, Phase) -> Result<f64>,
 ) -> Result<Vec<Runs>> {
     let start = Instant::now();
+    let mut interrupted_at = None;
     let mut order: Vec<usize> = (0..cases).collect();
     let mut slice = |number: usize, phase: Phase| -> Result<Vec<f64>> {
         let end = plan.time.mul_f64((number + 1) as f64 / (RUNS + 1) as f64);
@@ -42,8 +46,13 @@ pub(super) fn interleave(
             fastrand::shuffle(&mut order);
             for &case in &order {
                 samples[case].push(sample(case, phase)?);
+                if interrupt::requested()
+                    && interrupted_at.get_or_insert_with(Instant::now).elapsed() > WIND_UP
+                {
+                    bail!("interrupted before every measurement had a figure");
+                }
             }
-            if start.elapsed() >= end {
+            if start.elapsed() >= end || interrupted_at.is_some() {
                 return Ok(samples.iter_mut().map(|samples| median(samples)).collect());
             }
         }

@@ -10,8 +10,8 @@ pub(crate) use history::HistoryRecord;
 pub(crate) use traces::TraceRecord;
 
 use super::judge::{judge_history, judge_recording};
-use super::record::{Record, Summary};
-use crate::base::{Budget, Error, Result, Shortage, bail, input, parallel};
+use super::record::{InterruptedRecord, Record, Summary};
+use crate::base::{Budget, Error, Result, Shortage, bail, input, interrupt, parallel};
 use crate::check::history::Condition;
 use crate::model::history::Source;
 use crate::model::machine::Model;
@@ -57,7 +57,8 @@ pub(crate) enum Checked {
     Trace(TraceRecord),
     /// A file of witnesses for the traces before it.
     Saved(PathBuf),
-    /// What came before it still counts.
+    /// What came before these two still counts.
+    Interrupted(InterruptedRecord),
     Error(Error),
 }
 
@@ -66,6 +67,7 @@ impl Checked {
         match self {
             Self::History(record) => record.summaries(),
             Self::Trace(record) => record.summaries(),
+            Self::Interrupted(record) => record.summaries(),
             Self::Saved(_) | Self::Error(_) => Vec::new(),
         }
     }
@@ -94,9 +96,14 @@ impl Questions<'_> {
         let files = Vec::from_iter(files.iter().map(|file| (file, stem(file, &mut stems))));
         let check = |(file, stem): &(&PathBuf, String), give: &mut dyn FnMut(Checked)| {
             let name = file.display().to_string();
-            let source = input::open(file).and_then(|reader| Source::recognise(reader, self.spec));
+            let reader = interrupt::check().and_then(|()| input::open(file));
+            let source = reader.and_then(|reader| Source::recognise(reader, self.spec));
             if let Err(error) = source.and_then(|source| self.check(source, &name, stem, give)) {
-                give(Checked::Error(error.in_file(name)));
+                give(if interrupt::requested() {
+                    Checked::Interrupted(InterruptedRecord::new(name))
+                } else {
+                    Checked::Error(error.in_file(name))
+                });
             }
             progress();
         };
@@ -186,6 +193,9 @@ fn stem(file: &Path, stems: &mut HashSet<String>) -> String {
 
 /// Why a search's answer is `unknown`, and the way to settle it.
 fn ran_out(search: &str, shortage: Shortage) -> String {
+    if shortage == Shortage::Time && interrupt::requested() {
+        return interrupt::REASON.to_owned();
+    }
     format!("the {search} search ran out of {shortage}; raise --{shortage}")
 }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Checked, Questions, located, ran_out};
-use crate::base::{Result, Verdict, files};
+use crate::base::{Result, Verdict, files, interrupt};
 use crate::check::replay::{Refutation, Replay, Schedule, axe, replay};
 use crate::jobs::findings::{Claim, Evidence, Finding};
 use crate::jobs::record::{Counts, Identity, Place, Record, Summary};
@@ -77,7 +77,7 @@ pub(super) fn check(
     let witnesses = Vec::from_iter(models.iter().map(|&model| (model, Vec::new())));
     let mut progress = FileSoFar { questions, file, witnesses, traces: 0, explained: 0 };
     let ended = loop {
-        match reader.next_trace() {
+        match interrupt::check().and_then(|()| reader.next_trace()) {
             Ok(Some(trace)) => give(Checked::Trace(progress.check(trace))),
             ended => break ended.map(drop),
         }

@@ -118,7 +118,7 @@ impl Standing {
     }
 
     pub fn witness(&self, budget: Budget) -> Option<Witness> {
-        Witness::find(&self.failed.as_ref()?.history, self.condition, &budget.start())
+        Witness::find(&self.failed.as_ref()?.history, self.condition, &budget.start_explaining())
     }
 }
 
@@ -282,7 +282,7 @@ impl Tally {
     /// One anomaly, with the flush order that explains it, and the round that it is from.
     pub fn anomaly(&self, budget: Budget) -> Option<(Witness, &RecordedRound)> {
         let (_, round) = self.clearest.as_ref()?;
-        let witness = Witness::find(&round.history, Condition::Lin, &budget.start())?;
+        let witness = Witness::find(&round.history, Condition::Lin, &budget.start_explaining())?;
         witness.tso_run.is_some().then_some((witness, round))
     }
 }

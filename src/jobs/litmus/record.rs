@@ -8,7 +8,7 @@ use super::{
     Class, Conclusion, Model, Observation, Report, Settings, Site, Strategy, Suggestion, Test,
     examine, suggest_fences,
 };
-use crate::base::{CpuId, Result, Verdict};
+use crate::base::{CpuId, Result, Verdict, interrupt};
 use crate::hardware::host::Host;
 use crate::jobs::record::{Counts, Place, Record, Summary, seconds};
 
@@ -121,13 +121,22 @@ impl Study {
         let start = Instant::now();
         let report = examine(&test, &settings)?;
         let unseen = report.hardware.as_ref().is_some_and(|run| run.found_after.is_none());
+        let mut plain = Examined::new(&test, &report);
+        let fences = match find_fences.then(|| Fences::find(&test, &report, settings)) {
+            Some(Err(_)) if interrupt::requested() => {
+                plain.verdict = plain.verdict.max(Reached::Verdict(Verdict::Inconclusive));
+                plain.note.get_or_insert("the search for fences was interrupted".to_owned());
+                None
+            }
+            fences => fences.transpose()?,
+        };
         let record = LitmusRecord {
             file,
             name: test.name.clone(),
             threads: test.thread_count(),
             condition: test.condition_text(),
-            plain: Examined::new(&test, &report),
-            fences: find_fences.then(|| Fences::find(&test, &report, settings)).transpose()?,
+            plain,
+            fences,
             description: test.description.clone(),
             resisted: unseen && report.outcomes.allowed(report.model).any(|it| test.seeks(it)),
         };

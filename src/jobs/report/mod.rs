@@ -20,7 +20,7 @@ pub(crate) use walk::Inputs;
 use super::check::Questions;
 use super::findings::{Claim, Finding};
 use super::record::{Counts, Identity, Summary};
-use crate::base::{Result, Verdict, parallel};
+use crate::base::{Result, Verdict, interrupt, parallel};
 use crate::model::history::History;
 use printed::Printed;
 use rechecked::Content;
@@ -158,7 +158,16 @@ impl Sources {
         match is_new {
             Ok(true) => self.read.push(file),
             Ok(false) => self.repeats.push(file),
+            Err(_) if interrupt::requested() => self.note_interrupt(),
             Err(error) => self.unreadable.push(error.in_file(file)),
+        }
+    }
+
+    /// Called where Ctrl-C, if it has come, has cost the report some input.
+    fn note_interrupt(&mut self) {
+        let gap = "the report was interrupted before it had read everything".to_owned();
+        if interrupt::requested() && !self.gaps.contains(&gap) {
+            self.gaps.push(gap);
         }
     }
 }

@@ -6,7 +6,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use super::walk::File;
 use crate::base::input::Lines;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, interrupt};
 use crate::jobs::check::{Asked, Checked, Questions};
 use crate::jobs::explore;
 use crate::jobs::record::{Identity, Record, Summary};
@@ -35,6 +35,9 @@ impl File {
 
     /// `None` if it holds a command's output. Whatever `check` can read is what `check` takes it for.
     pub fn recheck(&self, questions: &Questions<'_>) -> Result<Option<Content>> {
+        if interrupt::requested() {
+            return if self.has_records() { Ok(None) } else { Err(Error::new(interrupt::REASON)) };
+        }
         let named = self.witness_name().map(|(_, condition)| [condition]);
         let questions = match &named {
             Some(conditions) => Questions { conditions, model: None, spec: None, ..*questions },
@@ -91,6 +94,7 @@ impl File {
             Source::History(history) => Ok(contains(&history, excerpt)),
             Source::Recording(mut reader) => {
                 while let Some(round) = reader.next_round()? {
+                    interrupt::check()?;
                     if contains(&round.decode()?.history, excerpt) {
                         return Ok(true);
                     }

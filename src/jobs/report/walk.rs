@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use super::Sources;
 use crate::base::input::{self, Lines};
-use crate::base::{Error, Result, bail, files};
+use crate::base::{Error, Result, bail, files, interrupt};
 
 /// A pipe has to be kept in memory, since an input is read more than once.
 const MAX_PIPE_BYTES: u64 = 256 << 20;
@@ -96,7 +96,10 @@ impl Inputs {
     }
 
     fn visit(&mut self, path: &Path, is_named: bool) {
-        if let Err(error) = self.take(path, is_named) {
+        // After Ctrl-C, only what costs no search is still taken.
+        if interrupt::requested() && (!is_named || !path.is_file()) {
+            self.sources.note_interrupt();
+        } else if let Err(error) = self.take(path, is_named) {
             self.sources.unreadable.push(error.in_file(path.display()));
         }
     }
@@ -115,6 +118,7 @@ impl Inputs {
             self.legs.push(path.to_owned());
         } else {
             let piped = (place != path || !metadata.is_file()).then(|| drain(path)).transpose()?;
+            piped.iter().for_each(|_| self.sources.note_interrupt());
             self.files.push(File { path: path.to_owned(), piped });
         }
         Ok(())
@@ -135,7 +139,7 @@ impl Inputs {
         }
         paths.sort();
         paths.iter().for_each(|path| self.visit(path, false));
-        if is_named && found(self) == before {
+        if is_named && found(self) == before && !interrupt::requested() {
             bail!("this folder holds no results");
         }
         Ok(())
@@ -159,10 +163,13 @@ fn holds_results(path: &Path) -> Result<bool> {
     Ok(start.starts_with(b"TSOT") || is_json() == Some(true))
 }
 
+/// After Ctrl-C, the whole lines that had come.
 fn drain(pipe: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    if input::open(pipe)?.take(MAX_PIPE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_PIPE_BYTES
-    {
+    let read = input::open(pipe)?.take(MAX_PIPE_BYTES + 1).read_to_end(&mut bytes);
+    if read.is_err() && interrupt::requested() {
+        bytes.truncate(memchr::memrchr(b'\n', &bytes).map_or(0, |last| last + 1));
+    } else if read? as u64 > MAX_PIPE_BYTES {
         bail!("a pipe can carry at most {} MiB; save it as a file", MAX_PIPE_BYTES >> 20);
     }
     Ok(bytes)

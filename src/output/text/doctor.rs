@@ -10,10 +10,9 @@ pub(crate) fn all(records: &[DoctorRecord]) -> String {
         let (health, detail) = (format!("{health:?}").to_lowercase(), wrapped(detail, INDENT));
         text += &format!("{health:<5} {check:<16} {}\n", detail.trim_start());
     }
-    let fails = records.iter().any(|record| record.health == Health::Fail);
-    text + if fails {
-        "\nResults from this host prove nothing."
-    } else {
-        "\nThis host can be trusted."
+    text + match records.iter().find(|record| record.health == Health::Fail) {
+        None => "\nThis host can be trusted.",
+        Some(first) if first.check == "interrupted" => "\nThis host has not been fully tested.",
+        Some(_) => "\nResults from this host prove nothing.",
     }
 }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use tsotrace_asm::timed::{Candidate, Lines, Probe, Role};
 use tsotrace_asm::{Word, spin};
 
-use crate::base::{CpuId, Result};
+use crate::base::{CpuId, Result, interrupt};
 use crate::hardware::host::on_cpus;
 
 /// The fences take turns of this many rounds, so that all meet the control's conditions.
@@ -69,7 +69,7 @@ pub(super) fn test(fences: &[&Candidate], cpus: &[CpuId], time: Duration) -> Res
         for round in 0..MAX_ROUNDS_EACH * fences.len() {
             let (probe, number) = (probes[fence_of(round, fences.len())][me], round as u64 + 1);
             let offset = fastrand::u32(..MAX_OFFSET);
-            if start.elapsed() > time || barrier.wait().is_err() {
+            if start.elapsed() > time || interrupt::requested() || barrier.wait().is_err() {
                 barrier.abandon();
                 break;
             }
