@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::judge::{Standing, Tally};
+use super::timeline::Timeline;
 use crate::base::{Budget, Result, Verdict};
 use crate::check::history::{Condition, Witness};
 use crate::check::replay::{Call, HistoryEvent, Replay, replay};
@@ -37,8 +38,7 @@ pub(crate) enum Claim {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Evidence {
-    /// A witness, and the history that it was cut from.
-    Witness(Arc<(Witness, History)>),
+    Timeline(Arc<Timeline>),
     Sentence(String),
     /// Text laid out for a terminal.
     Listing {
@@ -53,8 +53,8 @@ impl Finding {
     }
 
     pub fn witness(&self) -> Option<&Witness> {
-        let Some(Evidence::Witness(both)) = self.evidence.first() else { return None };
-        Some(&both.0)
+        let Some(Evidence::Timeline(timeline)) = self.evidence.first() else { return None };
+        Some(&timeline.witness)
     }
 
     /// Writes a violation's witness to `folder/STEM.CONDITION.witness.jsonl`, and returns its path.
@@ -103,7 +103,7 @@ pub(crate) fn anomaly(tally: &Tally) -> Option<Finding> {
 
 fn evidence(witness: Witness, round: &RecordedRound, title: &'static str) -> Vec<Evidence> {
     let steps = steps(round, &witness).map(|text| Evidence::Listing { title, text });
-    let mut evidence = vec![Evidence::Witness(Arc::new((witness, round.history.clone())))];
+    let mut evidence = vec![Evidence::Timeline(Arc::new(Timeline::new(witness, &round.history)))];
     evidence.extend(steps);
     evidence
 }

@@ -26,3 +26,5 @@ pub(crate) mod rounds;
 pub(crate) mod run;
 #[cfg(feature = "cli")]
 pub(crate) mod soak;
+#[cfg(feature = "cli")]
+pub(crate) mod timeline;

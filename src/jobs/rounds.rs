@@ -1,10 +1,9 @@
 //! What the records of `run` and `check` both say about a series of rounds.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::findings::Finding;
 use super::judge::Tally;
@@ -114,7 +113,7 @@ pub(crate) fn outside(model: Model) -> String {
 }
 
 /// The mathematical answer under each condition or model, in the order asked.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Deserialize)]
 pub(crate) struct Answers(pub IndexMap<String, Verdict>);
 
 impl Answers {
@@ -126,12 +125,6 @@ impl Answers {
 impl Serialize for Answers {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
         to.collect_map(self.0.iter().map(|(name, verdict)| (name, verdict.answer())))
-    }
-}
-
-impl<'de> Deserialize<'de> for Answers {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        Ok(Self(BTreeMap::deserialize(from)?.into_iter().collect()))
     }
 }
 

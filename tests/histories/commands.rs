@@ -147,7 +147,9 @@ fn litmus_writes_junit_with_a_case_for_each_file_good_or_bad() {
 }
 
 #[test]
-fn a_history_in_which_nothing_returned_gets_a_warning() {
-    let output = check("{:process 0, :type :invoke, :f :read}", &[]);
-    assert!(output.status == 0 && output.stderr.contains("nothing was checked"), "{output:?}");
+fn a_history_in_which_nothing_returned_is_inconclusive() {
+    let output = check("{:process 0, :type :invoke, :f :read}", &["--json"]);
+    assert!(output.status == 3 && output.stderr.contains("nothing was checked"), "{output:?}");
+    let line = output.json().remove(0);
+    assert_eq!([&line["verdict"], &line["verdicts"]["tso"]], ["inconclusive", "ok"]);
 }

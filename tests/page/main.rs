@@ -1,5 +1,6 @@
 //! `tsotrace report`, from the files that it reads to the page in a browser.
 
+mod agreement;
 mod browser;
 #[path = "../common/mod.rs"]
 mod common;

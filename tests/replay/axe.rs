@@ -36,13 +36,17 @@ fn simulated(threads: usize, accesses: usize) -> String {
 #[test]
 fn each_trace_gets_a_result_under_each_model() {
     let output = check(&["--json", "--condition", "sc,tso,pso"], TRACES);
-    let result = |trace, line, name, accesses, tso| {
+    let result = |trace, line, name, accesses, tso, weakest| {
         json!({
             "file": "-", "trace": trace, "line": line, "name": name, "threads": 2,
             "accesses": accesses, "verdicts": {"sc": "violation", "tso": tso, "pso": "ok"},
+            "verdict": "violation", "reason": format!("{weakest} forbids it"),
         })
     };
-    assert_eq!(output.json(), [result(1, 2, "SB", 4, "ok"), result(2, 8, "MP", 5, "violation")]);
+    assert_eq!(
+        output.json(),
+        [result(1, 2, "SB", 4, "ok", "SC"), result(2, 8, "MP", 5, "violation", "TSO")]
+    );
     assert_eq!(output.status, 1);
     assert_eq!(check(&["--condition", "PSO"], TRACES).status, 0);
 }

@@ -20,8 +20,6 @@ pub(crate) struct Change {
 }
 
 impl Change {
-    pub const FIELDS: &[&str] = &["baseline_ns", "exceeds_noise"];
-
     fn between(old: Time, new: Time) -> Self {
         let least = (LEAST_SHARE * old.median_ns).max(LEAST_NS);
         let exceeds_noise = !new.overlaps(old) && (new.median_ns - old.median_ns).abs() > least;

@@ -71,8 +71,6 @@ pub(crate) struct Overhead {
 pub(crate) trait Measurement: Serialize + DeserializeOwned + PartialEq {
     /// The subcommand that makes these.
     const BENCH: &str;
-    /// The serialised fields, in order.
-    const FIELDS: &[&str];
 
     /// What was measured. Two runs' measurements are comparable if their names are equal.
     fn name(&self) -> String;

@@ -1,30 +1,38 @@
 //! Results as CSV: the fields of the JSON, without the run's conditions.
 
+use indexmap::IndexMap;
 use serde_json::Value;
 
 use crate::base::{Error, Result};
 use crate::jobs::bench::Measurement;
-use crate::jobs::bench::baseline::{Change, Compared};
+use crate::jobs::bench::baseline::Compared;
 
 /// A header and a record for each row, with no newline after the last.
 pub(crate) fn write<M: Measurement>(rows: &[Compared<'_, M>]) -> Result<String> {
-    let mut fields = M::FIELDS.to_vec();
-    if rows.iter().any(|row| row.change.is_some()) {
-        fields.extend(Change::FIELDS);
-    }
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(&fields).map_err(Error::new)?;
-    for row in rows {
-        let row = serde_json::to_value(row).map_err(Error::new)?;
-        let cells = fields.iter().map(|&field| match &row[field] {
-            Value::Null => String::new(),
-            Value::String(text) => inert(text),
-            other => other.to_string(),
+    let fields = |row| serde_json::from_str(&serde_json::to_string(row)?);
+    let rows: serde_json::Result<Vec<IndexMap<String, Value>>> = rows.iter().map(fields).collect();
+    let rows = rows.map_err(Error::new)?;
+    // Only rows that were compared with a baseline have the last fields.
+    let longest = rows.iter().max_by_key(|row| row.len());
+    let names = Vec::from_iter(longest.into_iter().flat_map(IndexMap::keys).map(String::as_str));
+    let mut text = names.join(",");
+    for row in &rows {
+        let cells = names.iter().map(|&name| match row.get(name) {
+            None | Some(Value::Null) => String::new(),
+            Some(Value::String(text)) => quoted(inert(text)),
+            Some(other) => other.to_string(),
         });
-        writer.write_record(cells).map_err(Error::new)?;
+        text.extend(["\n", &Vec::from_iter(cells).join(",")]);
     }
-    let bytes = writer.into_inner().map_err(Error::new)?;
-    Ok(String::from_utf8_lossy(&bytes).trim_end_matches('\n').to_owned())
+    Ok(text)
+}
+
+fn quoted(text: String) -> String {
+    if text.contains([',', '"', '\r', '\n']) {
+        format!("\"{}\"", text.replace('"', "\"\""))
+    } else {
+        text
+    }
 }
 
 /// Text from a loaded file, in a form that a spreadsheet will not take for a formula. Where the

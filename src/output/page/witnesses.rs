@@ -6,7 +6,6 @@ use maud::{Markup, html};
 
 use super::Overview;
 use super::parts::{Fitted, Room};
-use super::timeline::Timeline;
 use super::words::{name, sentence};
 use crate::base::text::printable;
 use crate::hardware::host::cpu_list;
@@ -92,7 +91,7 @@ fn card(number: usize, placed: &PlacedFinding, is_open: bool) -> Markup {
     if !place.cpus.is_empty() {
         whereabouts.push(format!("CPUs {}", name(&cpu_list(&place.cpus))));
     }
-    let has_timeline = evidence.iter().any(|evidence| matches!(evidence, Evidence::Witness(_)));
+    let has_timeline = evidence.iter().any(|evidence| matches!(evidence, Evidence::Timeline(_)));
     let look = if finding.is_violation() { "violation" } else { "anomaly" };
     html! {
         details.card.witness id={ "witness-" (number) } open[is_open] {
@@ -104,7 +103,7 @@ fn card(number: usize, placed: &PlacedFinding, is_open: bool) -> Markup {
             @if name(&claim) != sentence(&claim) { p { "It " (sentence(&claim)) "." } }
             @for evidence in evidence {
                 @match evidence {
-                    Evidence::Witness(both) => (Timeline::new(both.0.clone(), &both.1)),
+                    Evidence::Timeline(timeline) => (**timeline),
                     Evidence::Sentence(text) => p { (sentence(text)) },
                     Evidence::Listing { title, text } => {
                         details open[!has_timeline] {

@@ -15,7 +15,7 @@ pub(super) fn finding(name: &str, Finding { claim, evidence }: &Finding) -> Stri
         Claim::Anomaly => format!("An anomaly in {name} (legal under TSO, but not linearizable):"),
     }];
     paragraphs.extend(evidence.iter().map(|evidence| match evidence {
-        Evidence::Witness(both) => both.0.to_string(),
+        Evidence::Timeline(timeline) => timeline.witness.to_string(),
         Evidence::Sentence(text) => wrapped(text, "  "),
         Evidence::Listing { title, text } => format!("{title}:\n\n{text}"),
     }));

@@ -31,8 +31,6 @@ pub(crate) struct CoreLatency {
 
 impl Measurement for CoreLatency {
     const BENCH: &str = "cores";
-    const FIELDS: &[&str] =
-        &["from", "to", "relation", "median_ns", "low_ns", "high_ns", "median_ticks"];
 
     fn name(&self) -> String {
         format!("CPUs {} and {}", self.from, self.to)

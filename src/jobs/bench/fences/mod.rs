@@ -53,12 +53,6 @@ pub(crate) struct FenceCost {
 
 impl Measurement for FenceCost {
     const BENCH: &str = "fences";
-    #[rustfmt::skip]
-    const FIELDS: &[&str] = &[
-        "fence", "scenario", "target", "stores", "median_ns", "low_ns", "high_ns", "median_ticks",
-        "unavailable", "guaranteed", "live", "live_rounds", "live_reordered", "recommended",
-        "store_buffer_entries",
-    ];
 
     fn name(&self) -> String {
         format!("{} {}", self.fence, self.scenario)

@@ -54,12 +54,6 @@ impl LockCost {
 
 impl Measurement for LockCost {
     const BENCH: &str = "locks";
-    #[rustfmt::skip]
-    const FIELDS: &[&str] = &[
-        "algorithm", "policy", "operation", "threads", "median_ns", "low_ns", "high_ns",
-        "median_ticks", "operations_per_second", "p50_ns", "p99_ns", "p999_ns", "max_ns",
-        "fairness", "retries_per_read", "lost_updates", "sound",
-    ];
 
     fn name(&self) -> String {
         match self.threads {
