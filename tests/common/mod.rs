@@ -6,7 +6,7 @@ mod host;
 use std::ffi::OsStr;
 use std::io::Write;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 
@@ -21,6 +21,14 @@ pub struct Output {
 }
 
 impl Output {
+    /// Waits for a command whose output is piped. The status is -1 if a signal ended it.
+    pub fn of(child: Child) -> Self {
+        let output = child.wait_with_output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        let status = output.status.code().unwrap_or(-1);
+        Self { status, stdout: text(output.stdout), stderr: text(output.stderr) }
+    }
+
     /// Stdout as one JSON value a line.
     pub fn json(&self) -> Vec<Value> {
         let parse = |line| serde_json::from_str(line).unwrap_or_else(|e| panic!("{e}: {self:?}"));
@@ -56,16 +64,16 @@ pub fn tsotrace_with_input(
     let output = std::thread::scope(|scope| {
         // The command may refuse the input before it has read all of it.
         scope.spawn(move || stdin.write_all(input).ok());
-        child.wait_with_output().unwrap()
+        Output::of(child)
     });
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    let output = Output {
-        status: output.status.code().expect("tsotrace was killed by a signal"),
-        stdout: text(output.stdout),
-        stderr: text(output.stderr),
-    };
     assert!((0..=3).contains(&output.status), "tsotrace crashed: {output:?}");
     output
+}
+
+/// Signals a process that the test started and has not waited for, or a group if `id` is negative.
+pub fn signal(id: i32, signal: i32) {
+    // SAFETY: `kill` touches no memory.
+    assert_eq!(unsafe { libc::kill(id, signal) }, 0);
 }
 
 /// The folder of public test files that the conformance tests read.

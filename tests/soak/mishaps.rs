@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::common::{Output, skip_loudly, tsotrace};
+use crate::common::{Output, signal, skip_loudly, tsotrace};
 use crate::{soak, sum, totals, turn_on_fit_host};
 
 fn command(folder: &Path, args: &str) -> Command {
@@ -30,18 +30,6 @@ fn started(folder: &Path, args: &str) -> Child {
     child
 }
 
-fn signal(child: &Child, signal: i32) {
-    // SAFETY: the child has not been waited for, so the id is still its own.
-    assert_eq!(unsafe { libc::kill(child.id() as i32, signal) }, 0);
-}
-
-fn finished(child: Child) -> Output {
-    let output = child.wait_with_output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    let status = output.status.code().unwrap_or(-1);
-    Output { status, stdout: text(output.stdout), stderr: text(output.stderr) }
-}
-
 #[test]
 fn an_interrupt_or_a_termination_ends_with_a_summary() {
     let Some(_turn) = turn_on_fit_host() else { return };
@@ -49,9 +37,9 @@ fn an_interrupt_or_a_termination_ends_with_a_summary() {
         let root = tempfile::tempdir().unwrap();
         let child = started(root.path(), "--time 30s");
         soak(root.path(), "--resume").assert_refused(&["another soak"]);
-        signal(&child, number);
-        let output = finished(child);
-        assert!([0, 3].contains(&output.status) && output.stderr.contains("to go"), "{output:?}");
+        signal(child.id() as i32, number);
+        let output = Output::of(child);
+        assert!(output.status == 3 && output.stderr.contains("to go"), "{output:?}");
         assert_eq!(totals(&[root.path()]).stdout, output.stdout);
     }
 }
@@ -76,7 +64,7 @@ fn kills_lose_no_violation_that_was_announced() {
         let mut child = command(&out, args).spawn().unwrap();
         sleep(Duration::from_millis(fastrand::u64(..500)));
         child.kill().unwrap();
-        let output = finished(child);
+        let output = Output::of(child);
         assert_eq!(output.status, -1, "it did not resume: {output:?}");
         let news = output.stderr.lines().filter_map(|it| it.strip_prefix("warning: violation in "));
         announced.extend(news.map(String::from));
@@ -121,11 +109,11 @@ fn a_disk_that_fills_gives_a_clear_error_and_leaves_a_folder_that_resumes() {
     let Some(_turn) = turn_on_fit_host() else { return };
     let root = tempfile::tempdir().unwrap();
     // A limit on a file's size stands in for the disk: it is enough for a few workloads' counts.
-    let limit = libc::rlimit { rlim_cur: 1500, rlim_max: 1500 };
+    let limit = libc::rlimit { rlim_cur: 4000, rlim_max: 4000 };
     let mut command = command(root.path(), "--time 3s");
     // SAFETY: `setrlimit` is a bare system call, and only reads `limit`.
     unsafe { command.pre_exec(move || Ok(_ = libc::setrlimit(libc::RLIMIT_FSIZE, &limit))) };
-    let output = finished(command.spawn().unwrap());
+    let output = Output::of(command.spawn().unwrap());
     output.assert_refused(&["cannot save", "File too large", "--resume"]);
     assert!(!output.json().is_empty(), "what was found is still printed");
     assert_ne!(totals(&[root.path()]).status, 2);
@@ -133,14 +121,34 @@ fn a_disk_that_fills_gives_a_clear_error_and_leaves_a_folder_that_resumes() {
 }
 
 #[test]
+fn a_file_error_that_passes_costs_nothing() {
+    let Some(_turn) = turn_on_fit_host() else { return };
+    let root = tempfile::tempdir().unwrap();
+    let mut child = started(root.path(), "--time 1h spinlock");
+    let scratch = root.path().join(".scratch");
+    fs::remove_dir_all(&scratch).unwrap();
+    fs::write(&scratch, "in the way").unwrap();
+    let mut lines = BufReader::new(child.stderr.as_mut().unwrap()).lines();
+    assert!(lines.any(|line| line.unwrap().ends_with("the soak goes on")));
+    fs::remove_file(scratch).unwrap();
+    signal(child.id() as i32, libc::SIGINT);
+    let output = Output::of(child);
+    assert!(
+        [0, 3].contains(&output.status) && sum(&output.json(), "stretches") > 0.0,
+        "{output:?}"
+    );
+    assert_eq!(totals(&[root.path()]).stdout, output.stdout);
+}
+
+#[test]
 fn time_spent_stopped_is_blind() {
     let Some(_turn) = turn_on_fit_host() else { return };
     let root = tempfile::tempdir().unwrap();
     let child = started(root.path(), "--time 1s spinlock");
-    signal(&child, libc::SIGSTOP);
+    signal(child.id() as i32, libc::SIGSTOP);
     sleep(Duration::from_millis(1500));
-    signal(&child, libc::SIGCONT);
-    let lines = finished(child).json();
+    signal(child.id() as i32, libc::SIGCONT);
+    let lines = Output::of(child).json();
     assert_eq!(sum(&lines, "violations"), 0.0);
     assert!(sum(&lines, "blind_seconds") > sum(&lines, "good_seconds"), "{lines:?}");
 }
@@ -165,7 +173,7 @@ fn threads_that_lose_their_cpu_void_the_stretch() {
         }
         sleep(Duration::from_millis(100));
     }
-    let lines = finished(child).json();
+    let lines = Output::of(child).json();
     assert_eq!(sum(&lines, "violations"), 0.0);
     assert!(sum(&lines, "void_seconds") > sum(&lines, "good_seconds"), "{lines:?}");
 }

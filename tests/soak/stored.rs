@@ -28,13 +28,22 @@ fn a_folder_of_format_1_still_opens() {
 }
 
 #[test]
+fn a_soak_that_stopped_early_is_not_ok_and_says_what_ran() {
+    for version in ["v1", "v2"] {
+        let folder = format!("tests/soak/samples/stopped-{version}");
+        let output = totals(&[Path::new(&folder)]);
+        assert_eq!(output.status, 3, "{output:?}");
+    }
+}
+
+#[test]
 fn a_damaged_or_newer_file_is_named_and_never_written_over() {
     let files = fs::read_dir(sample()).unwrap().map(|entry| entry.unwrap().path());
     let whole = fs::read_to_string(files.filter(|path| path.is_file()).min().unwrap()).unwrap();
     for (text, cause) in [
         (whole.replacen("seqlock", "seqlick", 1), "checksum"),
         (whole.lines().take(3).collect::<Vec<_>>().join("\n"), "truncated"),
-        (whole.replacen(":1}", ":2}", 1), "version 2"),
+        (whole.replacen(":1}", ":3}", 1), "version 3"),
         ("hello".to_owned(), "not a soak"),
     ] {
         let root = tempfile::tempdir().unwrap();

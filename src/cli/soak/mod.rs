@@ -6,17 +6,14 @@ mod summary;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use indicatif::ProgressBar;
-use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
 use super::Status;
 use super::options::{self, Junit};
 use crate::base::text::{grouped, printable};
-use crate::base::{Error, Result, Verdict, bail};
+use crate::base::{Result, Verdict, bail};
 use crate::hardware::host::{Topology, choose_cpus, cpu_list};
 use crate::jobs::soak::{Fleet, Folder, News, Runner, Schedule, Settings, Shard};
 use crate::output::junit::Case;
@@ -86,7 +83,6 @@ pub(super) fn run(args: &Args) -> Result<Status> {
 }
 
 fn soak(args: &Args, out: &Path) -> Result<Status> {
-    let stop = stop_on_signals()?;
     // Bad options are refused before a folder is made for them.
     let (named, _) = (jobs::named(&args.workloads)?, args.cpus.choose()?);
     let folder = Folder::open(out)?;
@@ -102,7 +98,7 @@ fn soak(args: &Args, out: &Path) -> Result<Status> {
     summary::announce(&schedule, &cpus, &settings, runner.remaining());
 
     let bar = output::progress(settings.time.0);
-    let outcome = runner.run(&schedule, &stop, &mut |news| show(news, &bar));
+    let outcome = runner.run(&schedule, &mut |news| show(news, &bar));
     drop(bar);
     let fleet = runner.results();
     let mut extra: Vec<_> = missed_turns(&schedule, &fleet).collect();
@@ -174,17 +170,6 @@ fn slurm_shard() -> Result<Option<Shard>> {
     Shard::of_slurm_task(|name| Some(std::env::var_os(name)?.to_string_lossy().into_owned()))
 }
 
-/// A second signal does no more than the first, since `timeout` and schedulers often send two.
-fn stop_on_signals() -> Result<Arc<AtomicBool>> {
-    let stop = Arc::default();
-    // Once caught, a file-size limit is an error from `write`, like a full disk.
-    for (signal, flag) in [(SIGINT, &stop), (SIGTERM, &stop), (SIGXFSZ, &Arc::default())] {
-        signal_hook::flag::register(signal, Arc::clone(flag))
-            .map_err(|error| Error::new(format_args!("cannot catch signal {signal}: {error}")))?;
-    }
-    Ok(stop)
-}
-
 fn show(news: News, bar: &ProgressBar) {
     match news {
         News::Violation(found) => bar.suspend(|| {
@@ -196,6 +181,9 @@ fn show(news: News, bar: &ProgressBar) {
         }),
         News::Lapse(lapse) => {
             bar.suspend(|| output::warn(format_args!("{} time: {}", lapse.loss, lapse.cause)))
+        }
+        News::Unsaved(error) => {
+            bar.suspend(|| output::warn(format_args!("{error}; the soak goes on")))
         }
         News::Progress { workload, elapsed, counts } => {
             bar.set_prefix(printable(&workload.name).into_owned());

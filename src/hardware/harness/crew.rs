@@ -195,6 +195,7 @@ impl Crew {
         if let Err(error) = pin(self.plan.cpus[thread.index()]) {
             return self.abandon(Err(error));
         }
+        let _meter = crate::hardware::host::usage::Meter::start(self.plan.cpus[thread.index()]);
         match catch_unwind(AssertUnwindSafe(|| self.work(thread))) {
             Err(panic) if !panic.is::<Abandoned>() => {
                 self.abandon(Ok(Stop::Panic(format!("{thread} panicked: {}", message(&*panic)))));

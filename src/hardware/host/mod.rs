@@ -6,6 +6,7 @@ mod cpus;
 mod identity;
 mod pin;
 mod topology;
+pub(crate) mod usage;
 
 pub(crate) use crate::model::host::{Host, TickRate};
 pub(crate) use barrier::{Abandoned, SpinBarrier};

@@ -50,6 +50,7 @@ pub(crate) fn on_cpus<T: Send>(
     let barrier = SpinBarrier::new(cpus.len());
     let pinned = |thread: ThreadId, cpu: CpuId| -> Result<Option<T>> {
         pin(cpu).inspect_err(|_| barrier.abandon())?;
+        let _meter = super::usage::Meter::start(cpu);
         if barrier.wait().is_err() {
             return Ok(None);
         }

@@ -50,6 +50,9 @@ pub(crate) struct Counts {
     pub anomalies: u64,
     /// Rounds that nothing explains, or in which the subject hung or panicked.
     pub violations: u64,
+    /// Stretches in which a round failed, but a later look at the clocks took the failure back.
+    #[serde(default)]
+    pub withdrawn: u64,
     /// Time in which a bug could have shown.
     pub good: Micros,
     /// Time in which none could: the control showed nothing, or the threads did not run together.
@@ -64,10 +67,10 @@ pub(crate) struct Counts {
 
 impl Counts {
     pub fn outcome(&self) -> Verdict {
-        match (self.violations, self.good) {
-            (1.., _) => Verdict::Violation,
-            (0, Micros(0)) => Verdict::Inconclusive,
-            (0, _) => Verdict::Ok,
+        match (self.violations, self.withdrawn, self.good) {
+            (1.., ..) => Verdict::Violation,
+            (0, 0, Micros(1..)) => Verdict::Ok,
+            _ => Verdict::Inconclusive,
         }
     }
 
@@ -85,6 +88,7 @@ impl AddAssign<&Self> for Counts {
         add(&mut self.rounds, other.rounds);
         add(&mut self.anomalies, other.anomalies);
         add(&mut self.violations, other.violations);
+        add(&mut self.withdrawn, other.withdrawn);
         self.good += other.good;
         self.blind += other.blind;
         self.void += other.void;

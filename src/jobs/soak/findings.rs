@@ -1,6 +1,6 @@
 //! What a soak has found on one host.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::PathBuf;
 
@@ -118,6 +118,8 @@ impl Lapse {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Findings {
+    /// The workloads that were to run.
+    pub planned: BTreeSet<Workload>,
     pub cells: BTreeMap<(Workload, Place), Counts>,
     pub violations: Vec<Violation>,
     pub lapses: Vec<Lapse>,
@@ -149,6 +151,7 @@ impl Findings {
     }
 
     pub fn absorb(&mut self, other: Self) {
+        self.planned.extend(other.planned);
         for ((workload, place), counts) in other.cells {
             self.add_counts(workload, place, &counts);
         }
@@ -172,18 +175,12 @@ impl Findings {
         totals
     }
 
-    /// It is ok only if every workload that had a turn also had some good time.
+    /// It is ok only if every workload that was to run, and every set of CPUs, had good time.
     pub fn outcome(&self) -> Verdict {
-        gravest(self.totals_by(|workload, _| workload).values().map(Counts::outcome))
+        let workloads = self.totals_by(|workload, _| workload);
+        let missed = self.planned.iter().find(|&workload| !workloads.contains_key(workload));
+        let places = self.totals_by(|_, place| place);
+        let verdicts = workloads.values().chain(places.values()).map(Counts::outcome);
+        verdicts.chain(missed.map(|_| Verdict::Inconclusive)).max().unwrap_or(Verdict::Inconclusive)
     }
-}
-
-/// No results at all are inconclusive.
-pub(super) fn gravest(outcomes: impl Iterator<Item = Verdict>) -> Verdict {
-    let gravity = |outcome: &Verdict| match outcome {
-        Verdict::Ok => 0,
-        Verdict::Inconclusive => 1,
-        Verdict::Violation => 2,
-    };
-    outcomes.max_by_key(gravity).unwrap_or(Verdict::Inconclusive)
 }

@@ -6,6 +6,7 @@
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::Leg;
 use super::merge::{leg_files, read_leg};
@@ -17,6 +18,7 @@ pub(super) const LOCK: &str = ".lock";
 const RESERVE: &str = "reserve";
 /// Room for a recording, and for the leg of a small host.
 const RESERVE_BYTES: usize = 256 << 10;
+const RETRY_AFTER: Duration = Duration::from_millis(200);
 
 /// A soak's folder, which no other soak can write while this exists.
 #[derive(Debug)]
@@ -94,19 +96,22 @@ impl Folder {
     ) -> Result<()> {
         let (draft, path) = (self.scratch("draft"), folder.join(name));
         let publish = || {
+            fs::create_dir_all(self.path.join(SCRATCH))?;
             let mut out = BufWriter::new(File::create(&draft)?);
             write(&mut out)?;
             out.into_inner()?.sync_all()?;
-            if !folder.exists() {
-                fs::create_dir(folder)?;
-            }
+            fs::create_dir_all(folder)?;
             fs::rename(&draft, &path)?;
             sync_folder(folder)
         };
-        publish().map_err(|error| {
-            // The soak has to end either way, but perhaps with nothing lost.
-            self.release();
-            let _ = publish();
+        let again = |error: io::Error| {
+            if matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded) {
+                self.release();
+            }
+            std::thread::sleep(RETRY_AFTER);
+            publish()
+        };
+        publish().or_else(again).map_err(|error| {
             Error::new(format_args!("cannot save the soak: {error}")).in_file(path.display())
         })
     }

@@ -7,12 +7,13 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Counts, Findings, Lapse, Micros, Place, Settings, Violation, Workload};
+use super::{Counts, Findings, Job, Lapse, Micros, Place, Settings, Violation, Workload};
 use crate::base::input::Lines;
 use crate::base::{Error, Result, bail};
 use crate::hardware::host::{Host, TickRate};
 
-const VERSION: u32 = 1;
+/// Version 1 has no `planned` lines.
+const VERSION: u32 = 2;
 pub(super) const EXTENSION: &str = "soak";
 
 /// Only its own process ever writes a leg, and only adds to it. So of two legs with one `id`, the
@@ -47,6 +48,7 @@ struct Header {
 #[serde(rename_all = "kebab-case")]
 enum Record<'a> {
     Leg(Box<Cow<'a, Leg>>),
+    Planned(Cow<'a, Workload>),
     Cell {
         workload: Cow<'a, Workload>,
         place: Cow<'a, Place>,
@@ -80,13 +82,14 @@ impl Leg {
     }
 
     pub(super) fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let Findings { cells, violations, lapses } = &self.findings;
+        let Findings { planned, cells, violations, lapses } = &self.findings;
         let cells = cells.iter().map(|((workload, place), counts)| Record::Cell {
             workload: Cow::Borrowed(workload),
             place: Cow::Borrowed(place),
             counts: Cow::Borrowed(counts),
         });
         let records = std::iter::once(Record::Leg(Box::new(Cow::Borrowed(self))))
+            .chain(planned.iter().map(Cow::Borrowed).map(Record::Planned))
             .chain(violations.iter().map(Cow::Borrowed).map(Record::Violation))
             .chain(lapses.iter().map(Cow::Borrowed).map(Record::Lapse))
             .chain(cells);
@@ -107,9 +110,27 @@ impl Leg {
             parser.take(line.text.trim()).map_err(|error| error.at_line(line.number))?;
         }
         match parser.stage {
-            Stage::Verified(leg) => Ok(leg),
+            Stage::Verified(leg) => Ok(leg.with_plan()),
             _ => bail!("the file is truncated: it ends before its checksum; copy it again"),
         }
+    }
+
+    /// Works out what a leg of version 1 was to run, unless it went all round its workloads.
+    fn with_plan(mut self) -> Self {
+        let Self { findings, settings, waves, .. } = &mut self;
+        let reached = findings.totals_by(|workload, _| workload).len() as u64;
+        let went_round = *waves > reached || findings.cells.values().any(|it| it.stretches > 1);
+        if findings.planned.is_empty() && !went_round {
+            let widest =
+                findings.cells.keys().map(|(_, place)| place.cpus.len()).fold(2, usize::max);
+            let is_asked = |it: &Workload| {
+                settings.workloads.contains(&it.name) || settings.workloads.is_empty()
+            };
+            let jobs = Job::defaults().unwrap_or_default().into_iter();
+            let fitting = jobs.filter(|job| job.widths(widest)[0] <= widest);
+            findings.planned.extend(fitting.map(|job| job.workload()).filter(is_asked));
+        }
+        self
     }
 }
 
@@ -155,9 +176,9 @@ impl Parser {
 
 fn check_header(line: &str) -> Result<()> {
     match serde_json::from_str(line) {
-        Ok(Header { tsotrace_soak: VERSION }) => Ok(()),
+        Ok(Header { tsotrace_soak: 1..=VERSION }) => Ok(()),
         Ok(Header { tsotrace_soak: version }) => {
-            bail!("the soak has format version {version}, and this tsotrace reads {VERSION}")
+            bail!("the soak has format version {version}, and this tsotrace reads up to {VERSION}")
         }
         Err(_) => bail!("this is not a soak's file: it does not start with `tsotrace_soak`"),
     }
@@ -166,6 +187,7 @@ fn check_header(line: &str) -> Result<()> {
 fn with_record(mut leg: Leg, record: Record<'_>) -> Result<Leg> {
     let findings = &mut leg.findings;
     match record {
+        Record::Planned(workload) => _ = findings.planned.insert(workload.into_owned()),
         Record::Cell { workload, place, counts } => {
             findings.add_counts(workload.into_owned(), place.into_owned(), &counts)
         }

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::findings::gravest;
 use super::folder::{LOCK, VIOLATIONS};
 use super::leg::EXTENSION;
 use super::{Counts, Findings, Leg, Micros, Shard};
@@ -87,7 +86,8 @@ impl Fleet {
 
     /// It is ok only if every machine is.
     pub fn outcome(&self) -> Verdict {
-        gravest(self.machines.iter().map(|machine| machine.findings.outcome()))
+        let verdicts = self.machines.iter().map(|machine| machine.findings.outcome());
+        verdicts.max().unwrap_or(Verdict::Inconclusive)
     }
 
     /// The shards that are not here, although others of the same count are.

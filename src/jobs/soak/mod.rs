@@ -5,7 +5,7 @@
 //! to its end, is a *leg*, and has one file in the soak's folder.
 //!
 //! ```text
-//! placement -> schedule -> stretch -> wave -> runner -> folder -> merge
+//! placement -> schedule -> stretch -> runner -> folder -> merge
 //! ```
 
 mod counts;
@@ -22,7 +22,6 @@ mod stretch;
 #[cfg(test)]
 mod tests;
 mod vigil;
-mod wave;
 
 pub(crate) use counts::{Counts, Micros};
 pub(crate) use findings::{Class, Findings, Kind, Lapse, Loss, Place, Violation, Workload};

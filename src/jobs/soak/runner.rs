@@ -1,24 +1,25 @@
 //! Runs a leg: wave after wave, saving as it goes.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use super::leg::unix_time;
 use super::merge::with_paths;
 use super::schedule::{SHORTEST_STRETCH, Wave};
-use super::stretch::{Evidence, Stretch};
-use super::wave::{self, Entry};
+use super::stretch::{self, Entry, Stretch};
 use super::{
     Counts, Fleet, Folder, Lapse, Leg, Micros, Place, Schedule, Settings, Violation, Workload,
 };
-use crate::base::Result;
+use crate::base::{Error, Result, interrupt};
 use crate::hardware::host::{Host, TickRate};
 
-/// The counts are saved this often, or less often if they are so many that saving them would
-/// write more than about 100 kB a second.
-const SAVE_EVERY: Duration = Duration::from_secs(2);
-const SAVE_EVERY_PER_CELL: Duration = Duration::from_millis(2);
+/// The counts are saved when the leg has grown by a quarter, within these bounds.
+const SAVE_SOONEST: Duration = Duration::from_secs(2);
+const SAVE_LATEST: Duration = Duration::from_secs(60);
+
+/// A soak goes on through file errors, unless every save fails for this long.
+const LONGEST_OUTAGE: Duration = Duration::from_secs(300);
 
 /// A broken memory can end a litmus test in any number of states. Those past this many share a
 /// signature, which bounds the disk that recordings take.
@@ -35,6 +36,8 @@ pub(crate) enum News {
     Violation(Violation),
     /// This leg has now lost a noticeable time in this way.
     Lapse(Lapse),
+    /// A save has failed, and will be tried again after each wave.
+    Unsaved(Error),
     /// A wave begins. The time is that of all legs, and the counts are this leg's.
     Progress { workload: Workload, elapsed: Duration, counts: Counts },
 }
@@ -44,8 +47,10 @@ pub(crate) struct Runner<'a> {
     earlier: Vec<Leg>,
     leg: Leg,
     total: Counts,
-    /// What has happened in this wave.
-    pending: Vec<News>,
+    /// Violations of new kinds that are not on disk yet.
+    untold: Vec<Violation>,
+    /// Their recordings, each with the name of its file.
+    unsaved: Vec<(String, Vec<u8>)>,
 }
 
 impl<'a> Runner<'a> {
@@ -53,7 +58,8 @@ impl<'a> Runner<'a> {
     pub fn new(folder: &'a Folder, earlier: Vec<Leg>, settings: Settings) -> Self {
         let number = earlier.last().map_or(1, |last| last.number.saturating_add(1));
         let leg = Leg { number, ..Leg::new(Host::this().clone(), TickRate::of_host(), settings) };
-        Self { folder, earlier, leg, total: Counts::default(), pending: Vec::new() }
+        let (untold, unsaved) = Default::default();
+        Self { folder, earlier, leg, total: Counts::default(), untold, unsaved }
     }
 
     fn legs(&self) -> impl Iterator<Item = &Leg> {
@@ -75,119 +81,136 @@ impl<'a> Runner<'a> {
         Fleet::of(legs.map(|leg| with_paths(leg.clone(), self.folder.path())).collect())
     }
 
-    /// Runs until time is up, `stop` is set, or the folder cannot be written.
-    pub fn run(
-        &mut self,
-        schedule: &Schedule,
-        stop: &AtomicBool,
-        tell: &mut dyn FnMut(News),
-    ) -> Result<()> {
+    /// Runs until time is up, Ctrl-C, or the folder has long been impossible to write.
+    pub fn run(&mut self, schedule: &Schedule, tell: &mut dyn FnMut(News)) -> Result<()> {
         if self.remaining().is_zero() {
             return Ok(());
         }
+        let planned = &mut self.leg.findings.planned;
+        planned.extend(schedule.workloads());
+        if planned.is_empty() {
+            planned.extend(schedule.left_out.iter().cloned());
+        }
         // From here on the folder opens, and a disk that cannot be written is known early.
-        self.folder.save(&self.leg)?;
+        self.save(tell)?;
         self.folder.reserve();
         let start = Instant::now();
-        let mut saved = start;
-        while !stop.load(Ordering::Relaxed) && !self.remaining().is_zero() {
+        let (mut saved, mut outage) = (start, None);
+        while !interrupt::requested() && !self.remaining().is_zero() {
             let number = self.legs().fold(0, |sum: u64, leg| sum.wrapping_add(leg.waves));
             let Some(wave) = schedule.wave(number) else { break };
             let (workload, counts) = (wave.job.workload(), self.total.clone());
-            tell(News::Progress { workload, elapsed: self.elapsed(), counts });
-            let time = schedule.stretch.min(self.remaining()).max(SHORTEST_STRETCH);
-            let outcome = self.run_wave(&wave, time);
+            tell(News::Progress { workload: workload.clone(), elapsed: self.elapsed(), counts });
+            let entries = self.run_wave(&wave, schedule.stretch);
+            // A wave that was cut short is left for `--resume`, unless something failed in it.
+            let is_clean = |it: &Entry| it.counts.violations + it.counts.withdrawn == 0;
+            if interrupt::requested() && entries.iter().all(is_clean) {
+                break;
+            }
+            for (entry, place) in entries.into_iter().zip(wave.places) {
+                self.enter(&workload, place, wave.seed, entry).map(News::Lapse).map(&mut *tell);
+            }
             (self.leg.waves, self.leg.elapsed) = (self.leg.waves + 1, start.elapsed().into());
 
-            let found = self.pending.iter().any(|news| matches!(news, News::Violation(_)));
-            let interval =
-                SAVE_EVERY.max(SAVE_EVERY_PER_CELL * self.leg.findings.cells.len() as u32);
-            if found || outcome.is_err() || saved.elapsed() >= interval {
-                outcome.and(self.folder.save(&self.leg))?;
-                saved = Instant::now();
+            let interval = (start.elapsed() / 4).clamp(SAVE_SOONEST, SAVE_LATEST);
+            if !self.untold.is_empty() || saved.elapsed() >= interval {
+                match (self.save(tell), outage) {
+                    (Ok(()), _) => (saved, outage) = (Instant::now(), None),
+                    (Err(error), None) => {
+                        outage = Some(Instant::now());
+                        tell(News::Unsaved(error));
+                    }
+                    (Err(error), Some(since)) if since.elapsed() > LONGEST_OUTAGE => {
+                        return Err(error);
+                    }
+                    (Err(_), Some(_)) => {}
+                }
             }
-            self.pending.drain(..).for_each(&mut *tell);
         }
-        self.folder.save(&self.leg)
+        self.save(tell)
     }
 
-    /// Enters every stretch that it can before it returns the first error.
-    fn run_wave(&mut self, wave: &Wave<'_>, time: Duration) -> Result<()> {
+    /// Writes all that it can before it returns an error.
+    pub(super) fn save(&mut self, tell: &mut dyn FnMut(News)) -> Result<()> {
+        let mut outcome = Ok(());
+        self.unsaved.retain(|(name, bytes)| {
+            self.folder.save_recording(name, bytes).map_err(|error| outcome = Err(error)).is_err()
+        });
+        outcome.and(self.folder.save(&self.leg))?;
+        self.untold.drain(..).map(News::Violation).for_each(tell);
+        Ok(())
+    }
+
+    fn run_wave(&self, wave: &Wave<'_>, longest: Duration) -> Vec<Entry> {
         let (job, seed, trust_clock) = (wave.job, wave.seed, self.leg.settings.trust_clock);
+        let time = longest.min(self.remaining()).max(SHORTEST_STRETCH);
         let scratch: Vec<_> = (0..wave.places.len())
             .map(|lane| self.folder.scratch(&format!("{lane}.tsot")))
             .collect();
         let stretches: Vec<_> = std::iter::zip(wave.places, &scratch)
             .map(|(place, scratch)| Stretch { job, place, seed, time, trust_clock, scratch })
             .collect();
-        let mut outcome = Ok(());
-        for (entry, place) in wave::run(&stretches).into_iter().zip(wave.places) {
-            let entered = entry.and_then(|entry| self.enter(&job.workload(), place, seed, entry));
-            outcome = outcome.and(entered);
-        }
-        outcome
+        stretch::run_all(&stretches)
     }
 
+    /// Returns the entry's lapse if it has just become worth telling.
     pub(super) fn enter(
         &mut self,
         workload: &Workload,
         place: &Place,
         seed: u64,
-        Entry { counts, lapse, evidence }: Entry,
-    ) -> Result<()> {
-        let findings = &mut self.leg.findings;
-        findings.add_counts(workload.clone(), place.clone(), &counts);
+        Entry { counts, lapse, faults, recording }: Entry,
+    ) -> Option<Lapse> {
+        self.leg.findings.add_counts(workload.clone(), place.clone(), &counts);
         self.total += &counts;
-        if let Some(lapse) = lapse {
-            let known = findings.lapses.iter().find(|known| known.is_like(&lapse));
-            let before = known.map_or(0, |known| known.time.0);
-            if (before..before + lapse.time.0).contains(&WORTH_TELLING.0) {
-                self.pending.push(News::Lapse(lapse.clone()));
-            }
-            findings.add_lapse(lapse);
-        }
-        let Some(evidence) = evidence else { return Ok(()) };
-        let mut outcome = Ok(());
-        for (signature, explanation) in &evidence.faults {
+        for (signature, explanation) in faults {
             let violation = Violation {
                 workload: workload.clone(),
-                signature: signature.clone(),
+                signature,
                 count: 1,
                 place: place.clone(),
                 seed,
                 found_at: unix_time(),
-                explanation: explanation.clone(),
+                explanation,
                 recording: None,
             };
-            outcome = outcome.and(self.keep(violation, &evidence));
+            self.keep(violation, recording.as_ref());
         }
-        outcome
+        let (lapse, findings) = (lapse?, &mut self.leg.findings);
+        let known = findings.lapses.iter().find(|known| known.is_like(&lapse));
+        let before = known.map_or(0, |known| known.time.0);
+        findings.add_lapse(lapse.clone());
+        (before..before + lapse.time.0).contains(&WORTH_TELLING.0).then_some(lapse)
     }
 
-    /// Counts a violation, and saves its recording if it is the first of its kind on this host. If
-    /// that fails, it still counts.
-    fn keep(&mut self, mut violation: Violation, evidence: &Evidence) -> Result<()> {
+    /// Counts a violation, and keeps its recording if this host has none of its kind.
+    fn keep(&mut self, mut violation: Violation, recording: Option<&(Vec<u8>, &str)>) {
         let here = self.legs().filter(|leg| leg.host == self.leg.host);
         let known: Vec<_> = here
             .flat_map(|leg| &leg.findings.violations)
             .filter(|known| known.workload == violation.workload)
-            .filter(|known| known.recording.iter().any(|name| self.folder.has_recording(name)))
             .collect();
         let signatures: BTreeSet<_> = known.iter().map(|known| &known.signature).collect();
         if signatures.len() >= MOST_SIGNATURES && !signatures.contains(&violation.signature) {
             violation.signature = FURTHER_SIGNATURES.to_owned();
         }
-        if let Some(&first) = known.iter().find(|known| known.is_like(&violation)) {
-            let again = Violation { count: 1, ..first.clone() };
-            self.leg.findings.add_violation(again);
-            return Ok(());
+        let is_kept = |name: &PathBuf| {
+            self.folder.has_recording(name)
+                || self.unsaved.iter().any(|it| name.as_os_str() == &*it.0)
+        };
+        let mut alike = known.into_iter().filter(|known| known.is_like(&violation));
+        match alike.find(|it| recording.is_none() || it.recording.iter().any(is_kept)) {
+            Some(first) => violation = Violation { count: 1, ..first.clone() },
+            None => {
+                if let Some((bytes, extension)) = recording {
+                    let name = recording_name(&self.leg.host, &violation, extension);
+                    violation.recording = Some(name.clone().into());
+                    self.unsaved.push((name, bytes.clone()));
+                }
+                self.untold.push(violation.clone());
+            }
         }
-        let name = recording_name(&self.leg.host, &violation, evidence.extension);
-        let outcome = self.folder.save_recording(&name, &evidence.recording);
-        violation.recording = Some(name.into());
-        self.pending.push(News::Violation(violation.clone()));
         self.leg.findings.add_violation(violation);
-        outcome
     }
 }
 

@@ -2,17 +2,18 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::panic::resume_unwind;
 use std::path::Path;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::vigil::Vigil;
-use super::{Counts, Job, Loss, Place};
+use super::{Counts, Job, Lapse, Loss, Micros, Place};
 use crate::base::text::grouped;
-use crate::base::{Budget, CpuId, Error, Result, Verdict};
+use crate::base::{Budget, CpuId, Result, Verdict, interrupt};
 use crate::check::history::{Condition, Witness};
 use crate::hardware::harness::Subject;
-use crate::hardware::host::{Host, TickRate};
+use crate::hardware::host::{Host, TickRate, usage};
 use crate::jobs::judge::{Keep, Rig, Trial, TrialReport};
 use crate::jobs::litmus::{self, Class, Model, Strategy, Test};
 use crate::jobs::rounds::Staleness;
@@ -21,85 +22,109 @@ use crate::jobs::rounds::Staleness;
 const WITNESS_BUDGET: Budget =
     Budget { time: Duration::from_secs(1), memory: 64 << 20, parallel: false };
 
+/// Threads that ran for this share of the time are taken to have had their CPUs throughout.
+const NEARLY_ALL: f64 = 0.9;
+
+const STARVED: &str = "the threads were off their CPUs, which other work had or the process was \
+                       stopped; give the soak idle CPUs";
+
 pub(super) struct Stretch<'a> {
     pub job: &'a Job,
     pub place: &'a Place,
     pub seed: u64,
     pub time: Duration,
     pub trust_clock: bool,
-    /// A file of its own, for the recording.
+    /// A file of its own, which is made only if a round fails.
     pub scratch: &'a Path,
 }
 
-/// How a stretch went.
-#[derive(Debug)]
-pub(super) enum Went {
-    /// The `counts` have no times in them yet.
-    Well {
-        counts: Counts,
-        time: Duration,
-        evidence: Option<Evidence>,
-    },
-    Lost {
-        loss: Loss,
-        cause: String,
-        time: Duration,
-    },
-}
-
-/// What a stretch with a violation leaves.
-#[derive(Debug)]
-pub(super) struct Evidence {
+/// What one stretch adds to the findings.
+#[derive(Debug, Default)]
+pub(super) struct Entry {
+    pub counts: Counts,
+    /// The time in `counts` that was not good.
+    pub lapse: Option<Lapse>,
     /// The signature and the explanation of each violation.
     pub faults: Vec<(String, String)>,
-    pub recording: Vec<u8>,
-    pub extension: &'static str,
+    /// The evidence for them, and the extension of its file.
+    pub recording: Option<(Vec<u8>, &'static str)>,
 }
 
-impl Went {
+impl Entry {
     fn lost(loss: Loss, cause: impl ToString) -> Self {
-        Self::Lost { loss, cause: cause.to_string(), time: Duration::ZERO }
+        let lapse = Lapse { loss, cause: cause.to_string(), time: Micros(0) };
+        Self { lapse: Some(lapse), ..Self::default() }
     }
+
+    /// Divides up the time of a stretch that took `time` in all, with its threads running for
+    /// `share` of it.
+    pub fn timed(mut self, time: Duration, share: f64) -> Self {
+        let Self { counts, lapse, .. } = &mut self;
+        counts.stretches = 1;
+        if let Some(lapse) = lapse {
+            lapse.time = time.into();
+            *if lapse.loss == Loss::Void { &mut counts.void } else { &mut counts.blind } =
+                lapse.time;
+        } else if share < NEARLY_ALL {
+            let all = Duration::from(counts.good);
+            (counts.good, counts.blind) =
+                (all.mul_f64(share).into(), all.mul_f64(1.0 - share).into());
+            *lapse = Some(Lapse { loss: Loss::Blind, cause: STARVED.into(), time: counts.blind });
+        }
+        self
+    }
+}
+
+/// Runs the stretches of a wave side by side, and returns an entry for each, in order.
+pub(super) fn run_all(stretches: &[Stretch<'_>]) -> Vec<Entry> {
+    thread::scope(|scope| {
+        let start = |it| thread::Builder::new().spawn_scoped(scope, move || Stretch::run(it));
+        let threads: Vec<_> = stretches.iter().map(start).collect();
+        let entries = threads.into_iter().zip(stretches).map(|(thread, stretch)| match thread {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| resume_unwind(panic)),
+            Err(error) => {
+                let cause = format_args!("cannot start a thread: {error}");
+                stretch.settle(Entry::lost(Loss::Void, cause), Instant::now(), 0.0)
+            }
+        });
+        entries.collect()
+    })
 }
 
 impl Stretch<'_> {
-    /// The only errors are the disk's. Whatever else goes wrong costs just this stretch.
-    pub fn run(&self) -> Result<Went> {
+    /// Whatever goes wrong costs just this stretch.
+    fn run(&self) -> Entry {
         let start = Instant::now();
-        let mut went = match self.watched() {
-            Err(error) if !error.has_file() => Went::lost(Loss::Void, error),
-            went => went?,
-        };
-        if let Went::Lost { time, .. } = &mut went {
-            // A CPU that stays away must not turn the soak into a busy loop.
+        let (entry, share) = usage::with_running_share(&self.place.cpus, || self.watched());
+        self.settle(entry.unwrap_or_else(|error| Entry::lost(Loss::Void, error)), start, share)
+    }
+
+    fn settle(&self, entry: Entry, start: Instant, share: f64) -> Entry {
+        // A CPU that stays away must not turn the soak into a busy loop.
+        if entry.lapse.is_some() && !interrupt::requested() {
             thread::sleep(self.time.saturating_sub(start.elapsed()));
-            *time = start.elapsed();
         }
-        Ok(went)
+        entry.timed(start.elapsed(), share)
     }
 
-    pub fn threads(&self) -> usize {
-        match self.job {
-            Job::Subject(_) => self.place.cpus.len(),
-            Job::Litmus { test, .. } => test.thread_count(),
-        }
-    }
-
-    fn watched(&self) -> Result<Went> {
+    fn watched(&self) -> Result<Entry> {
         let mut cpus = self.place.cpus.clone();
         // A test's threads differ, and so may the cores.
         fastrand::Rng::with_seed(self.seed).shuffle(&mut cpus);
         let steady = self.trust_clock || Host::this().invariant_tsc;
         let vigil = Vigil::begin(&cpus)?;
-        let went = match self.job {
+        let entry = match self.job {
             Job::Subject(subject) => self.subject(subject, &cpus, steady)?,
             Job::Litmus { test, source } => self.litmus(test, source, &cpus)?,
         };
-        vigil.end(steady.then(TickRate::of_host))?;
-        Ok(went)
+        // A trial has tested the clocks that its violation rests on, and a litmus test needs none.
+        if entry.counts.outcome() == Verdict::Ok {
+            vigil.end(steady.then(TickRate::of_host))?;
+        }
+        Ok(entry)
     }
 
-    fn subject(&self, subject: &Subject, cpus: &[CpuId], steady: bool) -> Result<Went> {
+    fn subject(&self, subject: &Subject, cpus: &[CpuId], steady: bool) -> Result<Entry> {
         let trial = Trial {
             subject,
             rig: &Rig::inspect(cpus, Some(cpus.len()), steady)?,
@@ -109,33 +134,28 @@ impl Stretch<'_> {
             save: Some((self.scratch, Keep::Failures)),
         };
         let report = trial.run(&mut |_| ())?;
-        let evidence = match report.outcome() {
-            Verdict::Ok => None,
-            Verdict::Violation => Some(Evidence {
-                faults: faults(&report),
-                recording: fs::read(self.scratch)
-                    .map_err(|error| Error::from(error).in_file(self.scratch.display()))?,
-                extension: "tsot",
-            }),
-            Verdict::Inconclusive => {
-                let loss = if report.ending.void { Loss::Void } else { Loss::Blind };
-                return Ok(Went::lost(loss, report.reason().unwrap_or_default()));
-            }
-        };
+        if report.outcome() == Verdict::Inconclusive {
+            let loss = if report.ending.void { Loss::Void } else { Loss::Blind };
+            return Ok(Entry::lost(loss, report.reason().unwrap_or_default()));
+        }
+        let faults = faults(&report);
+        let recording = (report.recorded && !faults.is_empty()).then(|| fs::read(self.scratch));
+        let recording = recording.and_then(Result::ok).map(|bytes| (bytes, "tsot"));
         let tally = &report.tally;
         let counts = Counts {
             operations: tally.operations,
             rounds: tally.rounds,
             anomalies: tally.anomalies,
             // A hang fails no round, but is a violation.
-            violations: tally.violations.max(evidence.is_some().into()),
+            violations: tally.violations.max((report.outcome() == Verdict::Violation).into()),
+            good: report.elapsed.into(),
             staleness: Staleness::of(tally).unwrap_or_default().histogram.into_iter().collect(),
             ..Counts::default()
         };
-        Ok(Went::Well { counts, time: report.elapsed, evidence })
+        Ok(Entry { counts, lapse: None, faults, recording })
     }
 
-    fn litmus(&self, test: &Test, source: &[u8], cpus: &[CpuId]) -> Result<Went> {
+    fn litmus(&self, test: &Test, source: &[u8], cpus: &[CpuId]) -> Result<Entry> {
         let settings = litmus::Settings {
             model: Model::Tso,
             cpus: Some(cpus),
@@ -149,10 +169,10 @@ impl Stretch<'_> {
     }
 }
 
-pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> Went {
+pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> Entry {
     let run = match (report.conclusion, &report.hardware) {
-        (litmus::Conclusion::Inconclusive(doubt), _) => return Went::lost(Loss::Blind, doubt),
-        (_, None) => return Went::lost(Loss::Blind, "the test has more threads than CPUs"),
+        (litmus::Conclusion::Inconclusive(doubt), _) => return Entry::lost(Loss::Blind, doubt),
+        (_, None) => return Entry::lost(Loss::Blind, "the test has more threads than CPUs"),
         (_, Some(run)) => run,
     };
     let forbidden = report.states().into_iter().filter(|&(_, class, _)| class == Class::Forbidden);
@@ -165,19 +185,16 @@ pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> 
         );
         (format!("TSO forbids the state {state}"), explanation)
     };
-    let evidence = (report.conclusion == litmus::Conclusion::Violation).then(|| Evidence {
-        faults: forbidden.map(fault).collect(),
-        recording: source.to_vec(),
-        extension: "litmus",
-    });
     let counts = Counts {
         operations: run.iterations(),
         rounds: run.iterations(),
         anomalies: report.weak(),
         violations: report.forbidden(),
+        good: run.time.into(),
         ..Counts::default()
     };
-    Went::Well { counts, time: run.time, evidence }
+    let recording = (counts.violations > 0).then(|| (source.to_vec(), "litmus"));
+    Entry { counts, lapse: None, faults: forbidden.map(fault).collect(), recording }
 }
 
 /// The signature and the explanation of each thing that went wrong in a trial.

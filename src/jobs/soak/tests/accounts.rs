@@ -8,9 +8,8 @@ use crate::base::{CpuId, Verdict};
 use crate::hardware::subjects;
 use crate::jobs::litmus::{self, Builtin, Model, Report, Run, Tuning};
 use crate::jobs::soak::runner::MOST_SIGNATURES;
-use crate::jobs::soak::stretch::{Evidence, Stretch, Went, of_litmus};
-use crate::jobs::soak::wave::{self, Entry};
-use crate::jobs::soak::{Counts, Fleet, Folder, Job, Loss, Micros, Place, Runner, Settings};
+use crate::jobs::soak::stretch::{self, Entry, Stretch, of_litmus};
+use crate::jobs::soak::{Counts, Fleet, Folder, Job, Lapse, Loss, Micros, Place, Runner, Settings};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -20,20 +19,20 @@ fn times(counts: &Counts) -> [u64; 3] {
 
 fn violating(signature: &str) -> Entry {
     let faults = vec![(signature.to_owned(), String::new())];
-    let evidence = Some(Evidence { faults, recording: signature.into(), extension: "tsot" });
     let counts = Counts { violations: 1, ..Counts::default() };
-    Entry::new(Went::Well { counts, time: SECOND, evidence }, 1.0)
+    Entry { counts, lapse: None, faults, recording: Some((signature.into(), "tsot")) }
 }
 
 #[test]
 fn time_off_the_cpus_is_blind_and_lost_time_is_never_good() {
     let well = |share| {
-        let went = Went::Well { counts: Counts::default(), time: SECOND, evidence: None };
-        times(&Entry::new(went, share).counts)
+        let counts = Counts { good: SECOND.into(), ..Counts::default() };
+        times(&Entry { counts, ..Entry::default() }.timed(SECOND, share).counts)
     };
-    assert_eq!([1.1, 0.97, 0.25].map(well), [[1000, 0, 0], [1000, 0, 0], [250, 750, 0]]);
+    assert_eq!([1.0, 0.97, 0.25].map(well), [[1000, 0, 0], [1000, 0, 0], [250, 750, 0]]);
     let lost = |loss| {
-        times(&Entry::new(Went::Lost { loss, cause: String::new(), time: SECOND }, 1.0).counts)
+        let lapse = Some(Lapse { loss, cause: String::new(), time: Micros(0) });
+        times(&Entry { lapse, ..Entry::default() }.timed(SECOND, 1.0).counts)
     };
     assert_eq!([Loss::Blind, Loss::Void].map(lost), [[0, 1000, 0], [0, 0, 1000]]);
 }
@@ -46,10 +45,10 @@ fn a_cpu_that_has_gone_voids_stretches_that_would_have_failed() {
     let test = Job::litmus(Builtin::STORE_BUFFERING.text.into()).unwrap();
     let (time, scratch) = (Duration::from_millis(20), &root.path().join("0.tsot"));
     let stretch = |job| Stretch { job, place: &gone, seed: 0, time, trust_clock: false, scratch };
-    for entry in wave::run(&[stretch(&broken), stretch(&test)]) {
-        let Entry { counts, lapse, evidence } = entry.unwrap();
+    for Entry { counts, lapse, faults, .. } in stretch::run_all(&[stretch(&broken), stretch(&test)])
+    {
         assert_eq!((counts.outcome(), counts.good), (Verdict::Inconclusive, Micros(0)));
-        assert!(counts.void >= time.into() && evidence.is_none());
+        assert!(counts.void >= time.into() && faults.is_empty());
         assert!(lapse.unwrap().cause.contains("offline"));
     }
 }
@@ -73,10 +72,9 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
     };
     let conclusion = litmus::Conclusion::Violation;
     let report = Report { model: Model::Tso, outcomes, hardware: Some(run), conclusion };
-    let Entry { counts, evidence, .. } = Entry::new(of_litmus(&test, b"source", &report), 1.0);
+    let Entry { counts, faults, recording, .. } = of_litmus(&test, b"source", &report);
     assert_eq!([counts.operations, counts.anomalies, counts.violations], [7, 5, 2]);
-    let Evidence { faults, recording, .. } = evidence.unwrap();
-    assert_eq!((faults.len(), &recording[..]), (1, &b"source"[..]));
+    assert_eq!((faults.len(), &recording.unwrap().0[..]), (1, &b"source"[..]));
     assert!(faults[0].0.contains("=7;"), "{faults:?}");
 
     // With one CPU, `examine` has a doubt of its own and runs nothing.
@@ -90,8 +88,8 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
         budget: litmus::BUDGET,
     };
     let conclusion = litmus::examine(&test, &settings).unwrap().conclusion;
-    let went = of_litmus(&test, b"", &Report { conclusion, ..report });
-    assert!(matches!(went, Went::Lost { loss: Loss::Blind, .. }), "{went:?}");
+    let entry = of_litmus(&test, b"", &Report { conclusion, ..report });
+    assert_eq!((entry.lapse.unwrap().loss, entry.counts), (Loss::Blind, Counts::default()));
 }
 
 #[test]
@@ -100,8 +98,9 @@ fn endless_kinds_of_violation_take_bounded_disk_and_are_all_counted() {
     let folder = Folder::open(root.path()).unwrap();
     let mut runner = Runner::new(&folder, Vec::new(), Settings::default());
     for kind in (0..100).chain(0..100) {
-        runner.enter(&workload("a/b"), &place(), 0, violating(&kind.to_string())).unwrap();
+        runner.enter(&workload("a/b"), &place(), 0, violating(&kind.to_string()));
     }
+    runner.save(&mut drop).unwrap();
     let Fleet { machines } = runner.results();
     let violations = &machines[0].findings.violations;
     assert_eq!(violations.iter().map(|violation| violation.count).sum::<u64>(), 200);
@@ -111,13 +110,21 @@ fn endless_kinds_of_violation_take_bounded_disk_and_are_all_counted() {
 }
 
 #[test]
-fn a_violation_whose_recording_cannot_be_saved_is_still_a_violation() {
+fn a_violation_that_cannot_be_saved_counts_and_is_saved_and_told_later() {
     let root = tempfile::tempdir().unwrap();
     fs::write(root.path().join("violations"), "in the way").unwrap();
     let folder = Folder::open(root.path()).unwrap();
     let mut runner = Runner::new(&folder, Vec::new(), Settings::default());
-    assert!(runner.enter(&workload("a"), &place(), 0, violating("torn")).is_err());
+    runner.enter(&workload("a"), &place(), 0, violating("torn"));
+    assert!(runner.save(&mut |news| panic!("{news:?} is not on disk")).is_err());
     let fleet = runner.results();
     assert_eq!(fleet.outcome(), Verdict::Violation);
     assert_eq!(fleet.machines[0].findings.violations[0].recording, None);
+
+    fs::remove_file(root.path().join("violations")).unwrap();
+    let mut told = 0;
+    runner.save(&mut |_| told += 1).unwrap();
+    let fleet = Fleet::read(&[root.path()]).unwrap();
+    let recording = fleet.machines[0].findings.violations[0].recording.as_ref().unwrap();
+    assert_eq!((told, &fs::read(recording).unwrap()[..]), (1, &b"torn"[..]));
 }

@@ -4,13 +4,17 @@ use std::fs;
 use std::path::Path;
 
 use super::{place, workload};
-use crate::base::Verdict;
+use crate::base::{CpuId, Verdict};
 use crate::hardware::host::{Host, TickRate};
-use crate::jobs::soak::{Counts, Fleet, Folder, Lapse, Leg, Loss, Micros, Settings, Violation};
+use crate::jobs::soak::{
+    Counts, Fleet, Folder, Lapse, Leg, Loss, Micros, Place, Settings, Violation,
+};
 
 fn leg_on(name: &str) -> Leg {
     let host = Host { name: name.to_owned(), ..Host::this().clone() };
-    Leg::new(host, TickRate(2.5), Settings::default())
+    let mut leg = Leg::new(host, TickRate(2.5), Settings::default());
+    leg.findings.planned.insert(workload("seqlock"));
+    leg
 }
 
 /// Adds a wave of one good stretch.
@@ -125,6 +129,30 @@ fn good_time_elsewhere_does_not_cover_for_a_blind_workload_or_an_idle_host() {
     let lost = Counts { blind: Micros(9), void: Micros(9), ..Counts::default() };
     good.findings.add_counts(workload("dcl"), place(), &lost);
     assert_eq!(Fleet::of(vec![good]).outcome(), Verdict::Inconclusive);
+}
+
+#[test]
+fn a_workload_that_never_ran_a_blind_set_or_a_withdrawn_failure_is_never_ok() {
+    let outcome = |change: &dyn Fn(&mut Leg)| {
+        let mut leg = leg_on("a");
+        work(&mut leg, 1);
+        change(&mut leg);
+        Fleet::of(vec![Leg::read(&bytes(&leg)[..]).unwrap()]).outcome()
+    };
+    let add = |place: Place, counts: &Counts| {
+        outcome(&|leg| leg.findings.add_counts(workload("seqlock"), place.clone(), counts))
+    };
+    let blind = Counts { stretches: 1, blind: Micros(9), ..Counts::default() };
+    assert_eq!(add(place(), &blind), Verdict::Ok);
+    assert_eq!(
+        add(Place { cpus: vec![CpuId(2), CpuId(3)], ..place() }, &blind),
+        Verdict::Inconclusive
+    );
+    assert_eq!(add(place(), &Counts { withdrawn: 1, ..blind }), Verdict::Inconclusive);
+    assert_eq!(
+        outcome(&|leg| _ = leg.findings.planned.insert(workload("dcl"))),
+        Verdict::Inconclusive
+    );
 }
 
 #[test]

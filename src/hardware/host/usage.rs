@@ -1,0 +1,71 @@
+//! How much of their time the threads pinned to each CPU spent running.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use crate::base::CpuId;
+
+/// For each CPU that can be pinned: nanoseconds that its threads ran, and that they existed.
+static TOTALS: [[AtomicU64; 2]; libc::CPU_SETSIZE as usize] =
+    [const { [const { AtomicU64::new(0) }; 2] }; _];
+
+/// Adds the calling thread's time to its CPU's totals when it is dropped.
+pub(crate) struct Meter {
+    cpu: CpuId,
+    start: (Duration, Instant),
+}
+
+impl Meter {
+    pub fn start(cpu: CpuId) -> Self {
+        Self { cpu, start: (thread_time(), Instant::now()) }
+    }
+}
+
+impl Drop for Meter {
+    fn drop(&mut self) {
+        let times = [thread_time().saturating_sub(self.start.0), self.start.1.elapsed()];
+        for (total, time) in TOTALS.get(self.cpu.0 as usize).into_iter().flatten().zip(times) {
+            total.fetch_add(time.as_nanos() as u64, Relaxed);
+        }
+    }
+}
+
+/// Runs `work`, which starts and ends metered threads on `cpus`. Also returns the share of the
+/// time that they were running, on the CPU where it was least.
+pub(crate) fn with_running_share<T>(cpus: &[CpuId], work: impl FnOnce() -> T) -> (T, f64) {
+    let read = || -> Vec<_> {
+        let totals = cpus.iter().filter_map(|cpu| TOTALS.get(cpu.0 as usize));
+        totals.map(|pair| pair.each_ref().map(|total| total.load(Relaxed))).collect()
+    };
+    let (before, result, after) = (read(), work(), read());
+    let share = |(old, new): ([u64; 2], [u64; 2])| {
+        let [ran, existed] = [0, 1].map(|at| new[at].wrapping_sub(old[at]) as f64 / 1e9);
+        // A CPU that the work only glanced at says nothing.
+        if existed < 0.01 { 1.0 } else { ran / existed }
+    };
+    (result, before.into_iter().zip(after).map(share).fold(1.0, f64::min))
+}
+
+fn thread_time() -> Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: `time` is a valid place for the result.
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_off_one_cpu_counts_against_its_own_set_only() {
+        let [idle, beside, other] = [1001, 1002, 1003].map(CpuId);
+        let ((_, own), others) = with_running_share(&[other], || {
+            with_running_share(&[beside, idle], || {
+                let _meter = Meter::start(idle);
+                std::thread::sleep(Duration::from_millis(50));
+            })
+        });
+        assert!(own < 0.5 && others == 1.0, "{own} {others}");
+    }
+}
