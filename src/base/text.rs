@@ -27,6 +27,13 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
 }
 
+/// The first few items, with commas between them.
+pub(crate) fn listed(items: &mut dyn Iterator<Item = String>) -> String {
+    const MOST: usize = 8;
+    let some = Vec::from_iter(items.take(MOST)).join(", ");
+    if items.next().is_some() { some + " and more" } else { some }
+}
+
 /// A paragraph broken into lines of at most 80 columns, each starting with `indent`.
 pub(crate) fn wrapped(text: &str, indent: &str) -> String {
     let mut lines: Vec<String> = Vec::new();

@@ -18,6 +18,7 @@ use super::explore::ExploreRecord;
 use super::findings::Finding;
 use super::litmus::record::{FinalState, LitmusRecord};
 use super::run::RunRecord;
+use super::soak::SoakRecord;
 use crate::base::{CpuId, Error, Result, Ticks, Verdict, bail, interrupt};
 use crate::hardware::host::Host;
 
@@ -30,6 +31,7 @@ const KINDS: &[Kind] = &[
     Kind::of::<LitmusRecord>(),
     Kind::of::<DoctorRecord>(),
     Kind::of::<InterruptedRecord>(),
+    Kind::of::<SoakRecord>(),
 ];
 
 /// One line of a command's `--json`. A new field needs `#[serde(default)]` or an `Option`, so that

@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::text;
 use crate::base::text::printable;
 use crate::base::{Error, Verdict};
 use crate::jobs::record::{Counts, Record, seconds};
+use crate::jobs::soak::{Fleet, by_host};
 
 /// One subject or test.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -41,6 +43,21 @@ impl Case {
         let (name, message) = (name.to_owned(), error.to_string());
         Self { name, verdict: None, time: Duration::ZERO, message, detail: String::new() }
     }
+}
+
+/// One for each host and workload, and a skipped one for each gap in the results.
+pub(crate) fn soak_cases(Fleet { records, gaps }: &Fleet) -> Vec<Case> {
+    let is_one_host = by_host(records).count() == 1;
+    let cases = records.iter().map(|record| {
+        let label = text::soak::label(record);
+        let name = if is_one_host { label } else { format!("{}: {label}", record.host.name) };
+        Case { name, ..Case::of(record, text::soak::violations(record)) }
+    });
+    let skipped = |gap| Case {
+        verdict: Some(Verdict::Inconclusive),
+        ..Case::error("soak", &Error::new(gap))
+    };
+    cases.chain(gaps.iter().map(skipped)).collect()
 }
 
 /// `command` is such as `run`.

@@ -138,7 +138,9 @@ fn soak_keeps_its_fields() {
 
 #[test]
 fn report_reads_what_0_1_0_printed() {
-    for (kind, status) in [("run", 1), ("litmus", 0)] {
+    for (kind, status) in
+        [("run", 1), ("litmus", 0), ("soak", 1), ("check", 1), ("explore", 1), ("doctor", 0)]
+    {
         let output = tsotrace(["report", "-o", "-", &format!("tests/golden/samples/{kind}.jsonl")]);
         assert_eq!(output.status, status, "{kind}: {}", output.stderr);
         assert!(output.stdout.contains("</html>"));

@@ -36,7 +36,7 @@ fn an_unreadable_input_is_named_and_spoils_an_ok_but_not_a_violation() {
         ("past.json", line(json!({"seconds": -1})), "`seconds` must be"),
         ("pretty.json", format!("{:#}", run("a", "dcl", "ok")).into(), "an object a line"),
         ("checked.json", br#"{"file": "a", "verdicts": {}}"#.to_vec(), "output of `check`"),
-        ("sums.json", br#"{"workload": "a", "verdict": "ok"}"#.to_vec(), "the soak's folder"),
+        ("sums.json", br#"{"workload": "a", "verdict": "ok"}"#.to_vec(), "output of `soak`"),
         ("soak/001-a.soak", br#"{"tsotrace_soak": 1}"#.to_vec(), "truncated"),
     ] {
         let folder = Folder::new();
@@ -70,7 +70,7 @@ fn a_soaks_blind_time_is_shown_and_never_passes() {
     let partly = report(&[good([0, 1]), good([0, 2]), good([1, 2]), cell("dcl", [0, 9], blind())]);
     assert_eq!(
         (partly.verdict(), partly.total("time that counts")),
-        (("ok", 0), "30.000 s".into())
+        (("inconclusive", 3), "30.000 s".into())
     );
     partly.assert_says(&["25% of the time was blind", "CPUs 0,9 (across sockets) is inconclusive"]);
     let wholly = report(&[good([0, 1]), cell("seqlock", [0, 1], blind()), lapse]);

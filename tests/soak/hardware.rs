@@ -69,7 +69,7 @@ fn shards_merge_to_their_sum_and_slurm_names_them() {
     lines.extend(totals(&[&third]).json());
 
     let merged = totals(&[&first, root.path(), &third]);
-    assert!(merged.stderr.contains("not among the results: 2/3\n"), "{merged:?}");
+    assert!(merged.stderr.contains("missing: 2/3\n") && merged.status == 3, "{merged:?}");
     for field in ["operations", "rounds", "anomalies", "stretches"] {
         assert_eq!(sum(&merged.json(), field), sum(&lines, field), "{field}");
     }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::common::tsotrace;
+use crate::common::{tsotrace, tsotrace_with_input};
 use crate::{soak, sum, totals};
 
 fn sample() -> PathBuf {
@@ -32,7 +32,25 @@ fn a_soak_that_stopped_early_is_not_ok_and_says_what_ran() {
     for version in ["v1", "v2"] {
         let folder = format!("tests/soak/samples/stopped-{version}");
         let output = totals(&[Path::new(&folder)]);
-        assert_eq!(output.status, 3, "{output:?}");
+        let lines = output.json();
+        let (missed, ran): (Vec<_>, Vec<_>) = lines.iter().partition(|it| it["stretches"] == 0);
+        assert!(output.status == 3 && missed.len() > 40 && !ran.is_empty(), "{output:?}");
+        assert!(missed.iter().all(|it| it["verdict"] == "inconclusive"));
+
+        let root = tempfile::tempdir().unwrap();
+        let junit = root.path().join("junit.xml");
+        let text =
+            tsotrace(["soak", "--totals", &folder, "--junit", junit.to_str().unwrap()]).stdout;
+        assert!(text.contains(&format!("{} of {} workloads", missed.len(), lines.len())), "{text}");
+        assert!(text.contains("s of 8h on ") && text.contains("\ninconclusive: "), "{text}");
+        assert_eq!(
+            fs::read_to_string(junit).unwrap().matches("never ran, as").count(),
+            missed.len()
+        );
+        let from_json = tsotrace_with_input(["report", "-", "-o", "-"], output.stdout.as_bytes());
+        for page in [tsotrace(["report", &folder, "-o", "-"]), from_json] {
+            assert!(page.status == 3 && page.stdout.contains("ever ran, as"), "{}", page.stderr);
+        }
     }
 }
 

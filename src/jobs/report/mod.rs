@@ -29,13 +29,15 @@ use walk::File;
 /// Histories, recordings and traces are asked `questions` again. `progress` is called for each file.
 pub(crate) fn gather(inputs: Inputs, questions: &Questions<'_>, progress: &dyn Fn()) -> Results {
     let mut results = Results { sources: inputs.sources, ..Results::default() };
-    let mut printed = Printed::beside(soaks::add(&inputs.legs, &mut results));
+    let stored = soaks::read(&inputs.soaks, &mut results);
+    soaks::add(&stored, None, &mut results);
+    let mut printed = Printed::beside(stored);
     let (mut checked, mut digests) = (Vec::new(), HashSet::new());
     // A few files for each core at a time, since a text history is held in memory.
     for files in inputs.files.chunks(4 * parallel::cores()) {
         for (file, content) in files.iter().zip(parallel::map(files, |it| it.recheck(questions))) {
             let is_new = match content {
-                Ok(None) => printed.read(file),
+                Ok(None) => printed.read(file, &mut results),
                 Ok(Some(content)) if !digests.insert(content.digest) => Ok(false),
                 Ok(Some(mut content)) => {
                     let error = content.error.take();

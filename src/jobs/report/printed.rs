@@ -3,9 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::io::{BufReader, Read};
 
+use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::soaks::Soaked;
+use super::soaks;
 use super::walk::File;
 use super::{Benchmark, Results};
 use crate::base::input::Lines;
@@ -16,6 +17,7 @@ use crate::jobs::bench::json::Collection;
 use crate::jobs::bench::locks::LockCost;
 use crate::jobs::bench::{self, Measurement};
 use crate::jobs::record::{Identity, Kind, Summary};
+use crate::jobs::soak::SoakRecord;
 
 const ADVICE: &str = "expected a command's --json output, an object a line";
 
@@ -24,7 +26,7 @@ pub(super) type Keys = HashMap<String, IgnoredAny>;
 
 fn is_record(keys: &Keys) -> bool {
     let has = |key: &str| keys.contains_key(key);
-    has("bench") || has("workload") || Kind::with_keys(&has).is_some()
+    has("bench") || Kind::with_keys(&has).is_some()
 }
 
 impl File {
@@ -50,7 +52,10 @@ impl File {
 pub(super) struct Printed {
     /// Each with the name of its file.
     summaries: Vec<(Summary, String)>,
-    soaked: Soaked,
+    /// What has been read from soaks' folders.
+    stored: Vec<SoakRecord>,
+    /// The soaks' lines in the file that is being read.
+    soaks: Vec<SoakRecord>,
     lines: HashSet<Identity>,
     fences: Collection<FenceCost>,
     locks: Collection<LockCost>,
@@ -58,13 +63,13 @@ pub(super) struct Printed {
 }
 
 impl Printed {
-    pub fn beside(soaked: Soaked) -> Self {
-        Self { soaked, ..Self::default() }
+    pub fn beside(stored: Vec<SoakRecord>) -> Self {
+        Self { stored, ..Self::default() }
     }
 
     /// Returns whether the file held anything new. After a bad line the rest are still read, since
     /// one of them may be a violation.
-    pub fn read(&mut self, file: &File) -> Result<bool> {
+    pub fn read(&mut self, file: &File, results: &mut Results) -> Result<bool> {
         let (mut lines, source) = (Lines::new(file.open()?)?, file.name());
         let (mut is_new, mut fault) = (false, None);
         while let Some(line) = lines.next_line()? {
@@ -73,6 +78,7 @@ impl Printed {
                 Err(error) => _ = fault.get_or_insert(error.at_line(line.number)),
             }
         }
+        soaks::add(&std::mem::take(&mut self.soaks), Some(&source), results);
         fault.map_or(Ok(is_new), Err)
     }
 
@@ -90,17 +96,16 @@ impl Printed {
             None => {}
         }
         let digest = Identity::of(&line.to_string());
-        if self.lines.contains(&digest) || self.soaked.covers(&line) {
+        if self.lines.contains(&digest) || soaks::covers(&self.stored, &line) {
             return Ok(false);
         }
-        let summaries = match Kind::with_keys(&|key| line.get(key).is_some()) {
-            Some(kind) => kind.read(&line)?,
-            None if line.get("workload").is_some() => {
-                bail!("this is the output of `soak`; give `report` the soak's folder")
-            }
-            None => bail!("{ADVICE}"),
-        };
-        self.summaries.extend(summaries.into_iter().map(|summary| (summary, source.to_owned())));
+        let Some(kind) = Kind::with_keys(&|key| line.get(key).is_some()) else { bail!("{ADVICE}") };
+        let summaries = kind.read(&line)?.into_iter().map(|summary| (summary, source.to_owned()));
+        // A soak's record has a verdict for each set of CPUs, which a summary has no room for.
+        match SoakRecord::deserialize(&line) {
+            Ok(record) => self.soaks.push(record),
+            Err(_) => self.summaries.extend(summaries),
+        }
         Ok(self.lines.insert(digest))
     }
 

@@ -44,7 +44,7 @@ impl From<&Path> for File {
 pub(crate) struct Inputs {
     pub(super) files: Vec<File>,
     /// The files of soaks.
-    pub(super) legs: Vec<PathBuf>,
+    pub(super) soaks: Vec<PathBuf>,
     /// So far, what the walk could not read or passed over.
     pub(super) sources: Sources,
     /// Each file and folder is taken once, so that links cannot go round in circles.
@@ -59,16 +59,16 @@ impl Inputs {
     pub fn find(paths: &[PathBuf]) -> Self {
         let mut inputs = Self::default();
         paths.iter().for_each(|path| inputs.visit(path, true));
-        let paths = inputs.files.iter().map(|file| &file.path).chain(&inputs.legs);
+        let paths = inputs.files.iter().map(|file| &file.path).chain(&inputs.soaks);
         paths.for_each(|path| files::protect(path));
         inputs.drop_soaks_evidence();
         inputs
     }
 
-    /// A soak has already counted the recordings that it keeps, and its legs lead to them.
+    /// A soak has already counted the recordings that it keeps, and its files lead to them.
     fn drop_soaks_evidence(&mut self) {
         let folder = |path: &Path| Some(identity(&fs::metadata(path).ok()?));
-        let kept = self.legs.iter().filter_map(|leg| folder(&leg.with_file_name("violations")));
+        let kept = self.soaks.iter().filter_map(|file| folder(&file.with_file_name("violations")));
         let kept: HashSet<_> = kept.collect();
         let is_kept =
             |path: &Path| folder(&path.with_file_name(".")).is_some_and(|it| kept.contains(&it));
@@ -115,7 +115,7 @@ impl Inputs {
         } else if metadata.is_dir() {
             self.folder(path, is_named)?;
         } else if path.extension().is_some_and(|end| end == "soak") {
-            self.legs.push(path.to_owned());
+            self.soaks.push(path.to_owned());
         } else {
             let piped = (place != path || !metadata.is_file()).then(|| drain(path)).transpose()?;
             piped.iter().for_each(|_| self.sources.note_interrupt());
@@ -126,8 +126,8 @@ impl Inputs {
 
     fn folder(&mut self, folder: &Path, is_named: bool) -> Result<()> {
         let found = |inputs: &Self| {
-            let Self { files, legs, sources, .. } = inputs;
-            files.len() + legs.len() + sources.repeats.len() + sources.unreadable.len()
+            let Self { files, soaks, sources, .. } = inputs;
+            files.len() + soaks.len() + sources.repeats.len() + sources.unreadable.len()
         };
         let before = found(self);
         let entries = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));

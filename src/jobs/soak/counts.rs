@@ -1,13 +1,15 @@
 //! What stretches add up to.
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::iter::Sum;
 use std::ops::AddAssign;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::base::Verdict;
+use crate::jobs::record::Counts;
 
 /// A time in whole microseconds, so that sums are exact in any order. Addition saturates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -16,6 +18,28 @@ pub(crate) struct Micros(pub u64);
 impl Micros {
     pub fn seconds(self) -> f64 {
         self.0 as f64 / 1e6
+    }
+}
+
+/// As `7h 59m 3s`, or `250ms` if it is less than a second.
+impl fmt::Display for Micros {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let unit = if self.0 < 1_000_000 { 1000 } else { 1_000_000 };
+        humantime::format_duration(Duration::from_micros(self.0 / unit * unit)).fmt(f)
+    }
+}
+
+/// [`Micros`] as JSON gives them.
+pub(super) mod seconds {
+    use super::*;
+
+    pub fn serialize<S: Serializer>(time: &Micros, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_f64(time.seconds())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Micros, D::Error> {
+        let time = Duration::try_from_secs_f64(f64::deserialize(from)?);
+        time.map(Micros::from).map_err(de::Error::custom)
     }
 }
 
@@ -40,7 +64,7 @@ impl AddAssign for Micros {
 /// Sets of CPUs run side by side, so the times can add up to more than the soak took. Only good
 /// time adds to the operations, rounds, anomalies, violations and staleness.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Counts {
+pub(crate) struct SoakCounts {
     pub stretches: u64,
     /// Calls of a subject, or iterations of a litmus test.
     pub operations: u64,
@@ -65,8 +89,45 @@ pub(crate) struct Counts {
     pub staleness: BTreeMap<u64, u64>,
 }
 
-impl Counts {
-    pub fn outcome(&self) -> Verdict {
+/// [`SoakCounts`] as JSON gives them.
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "SoakCounts")]
+pub(super) struct InSeconds {
+    operations: u64,
+    rounds: u64,
+    anomalies: u64,
+    violations: u64,
+    stretches: u64,
+    #[serde(rename = "good_seconds", with = "seconds")]
+    good: Micros,
+    #[serde(rename = "blind_seconds", with = "seconds")]
+    blind: Micros,
+    #[serde(rename = "void_seconds", with = "seconds")]
+    void: Micros,
+    #[serde(default)]
+    withdrawn: u64,
+    #[serde(skip)]
+    staleness: BTreeMap<u64, u64>,
+}
+
+impl SoakCounts {
+    /// In the terms that all records share.
+    pub fn summed(&self, verdict: Option<Verdict>, reason: Option<String>) -> Counts {
+        let Self { operations, rounds, anomalies, violations, blind, void, .. } = *self;
+        let (seconds, blind_seconds) = (self.time().seconds(), blind.seconds() + void.seconds());
+        Counts {
+            verdict,
+            reason,
+            operations,
+            rounds,
+            anomalies,
+            violations,
+            seconds,
+            blind_seconds,
+        }
+    }
+
+    pub fn verdict(&self) -> Verdict {
         match (self.violations, self.withdrawn, self.good) {
             (1.., ..) => Verdict::Violation,
             (0, 0, Micros(1..)) => Verdict::Ok,
@@ -80,7 +141,7 @@ impl Counts {
     }
 }
 
-impl AddAssign<&Self> for Counts {
+impl AddAssign<&Self> for SoakCounts {
     fn add_assign(&mut self, other: &Self) {
         let add = |sum: &mut u64, more| *sum = sum.saturating_add(more);
         add(&mut self.stretches, other.stretches);
@@ -98,7 +159,7 @@ impl AddAssign<&Self> for Counts {
     }
 }
 
-impl<'a> Sum<&'a Self> for Counts {
+impl<'a> Sum<&'a Self> for SoakCounts {
     fn sum<I: Iterator<Item = &'a Self>>(parts: I) -> Self {
         let mut sum = Self::default();
         parts.for_each(|part| sum += part);

@@ -1,22 +1,22 @@
 //! Writes a soak's folder so that it opens whenever the process dies.
 //!
 //! No file is changed in place. Each is written under `.scratch/`, synced, and renamed to where it
-//! belongs, and a recording is written before the leg that names it.
+//! belongs, and a recording is written before the launch that names it.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::Leg;
-use super::merge::{leg_files, read_leg};
+use super::Launch;
+use super::launch::EXTENSION;
 use crate::base::{Error, Result};
 
 pub(super) const VIOLATIONS: &str = "violations";
 const SCRATCH: &str = ".scratch";
 pub(super) const LOCK: &str = ".lock";
 const RESERVE: &str = "reserve";
-/// Room for a recording, and for the leg of a small host.
+/// Room for a recording, and for the launch of a small host.
 const RESERVE_BYTES: usize = 256 << 10;
 const RETRY_AFTER: Duration = Duration::from_millis(200);
 
@@ -50,17 +50,17 @@ impl Folder {
         &self.path
     }
 
-    /// The legs so far, in order.
-    pub fn legs(&self) -> Result<Vec<Leg>> {
-        let files = leg_files(&self.path)?;
-        let mut legs = files.iter().map(|file| read_leg(file)).collect::<Result<Vec<_>>>()?;
-        legs.sort_by(|a, b| (a.number, &a.id, b.waves).cmp(&(b.number, &b.id, a.waves)));
-        legs.dedup_by(|later, first| later.id == first.id);
-        Ok(legs)
+    /// The launches so far, in order.
+    pub fn launches(&self) -> Result<Vec<Launch>> {
+        let files = entries(&self.path)?.into_iter().filter(|path| is_launch(path));
+        let mut launches = files.map(|file| Launch::stored(&file)).collect::<Result<Vec<_>>>()?;
+        launches.sort_by(|a, b| (a.number, &a.id, b.waves).cmp(&(b.number, &b.id, a.waves)));
+        launches.dedup_by(|later, first| later.id == first.id);
+        Ok(launches)
     }
 
-    pub fn save(&self, leg: &Leg) -> Result<()> {
-        self.publish(&self.path, &leg.file_name(), |out| leg.write(out))
+    pub fn save(&self, launch: &Launch) -> Result<()> {
+        self.publish(&self.path, &launch.file_name(), |out| launch.write(out))
     }
 
     /// Writes `violations/NAME`.
@@ -121,6 +121,20 @@ impl Drop for Folder {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(self.path.join(SCRATCH));
     }
+}
+
+pub(super) fn is_launch(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == EXTENSION) && path.is_file()
+}
+
+/// Sorted, and without hidden ones, such as the files that `rsync` has not finished.
+pub(super) fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let list = || fs::read_dir(folder)?.collect::<std::io::Result<Vec<_>>>();
+    let mut entries = list().map_err(|error| Error::from(error).in_file(folder.display()))?;
+    entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    let mut paths: Vec<_> = entries.iter().map(fs::DirEntry::path).collect();
+    paths.sort();
+    Ok(paths)
 }
 
 /// Makes a rename survive a power cut, on the file systems that can.

@@ -1,34 +1,125 @@
 //! Long runs over many subjects, seeds and placements. `docs/soak.md` gives the method.
 //!
-//! A soak is a series of *stretches*: one workload on one set of CPUs for about a second. Stretches on
-//! disjoint sets run side by side, as a *wave*. What one process does, from its start or `--resume`
-//! to its end, is a *leg*, and has one file in the soak's folder.
+//! A soak is a series of *stretches*: one workload on one set of CPUs for about a second. Stretches
+//! on disjoint sets run side by side, as a *wave*. Each *launch* of the command, the first and every
+//! `--resume`, writes one file in the soak's folder.
 //!
 //! ```text
-//! placement -> schedule -> stretch -> runner -> folder -> merge
+//! placement -> schedule -> stretch -> runner -> folder -> fleet -> record
 //! ```
 
+mod clocks;
 mod counts;
-mod findings;
+mod fleet;
 mod folder;
-mod job;
-mod leg;
-mod merge;
+mod launch;
 mod placement;
+mod record;
 mod runner;
 mod schedule;
 mod settings;
+mod shard;
 mod stretch;
 #[cfg(test)]
 mod tests;
-mod vigil;
+mod totals;
+mod workload;
 
-pub(crate) use counts::{Counts, Micros};
-pub(crate) use findings::{Class, Findings, Kind, Lapse, Loss, Place, Violation, Workload};
-pub(crate) use folder::Folder;
-pub(crate) use job::Job;
-pub(crate) use leg::Leg;
-pub(crate) use merge::{Fleet, Machine};
-pub(crate) use runner::{News, Runner};
-pub(crate) use schedule::Schedule;
-pub(crate) use settings::{Settings, Shard};
+use std::path::Path;
+
+pub(crate) use counts::{Micros, SoakCounts};
+pub(crate) use fleet::Fleet;
+pub(crate) use launch::Launch;
+pub(crate) use record::{SetRecord, SoakRecord, ViolationRecord, by_host, lost_time};
+pub(crate) use settings::SoakRequest;
+pub(crate) use shard::Shard;
+pub(crate) use totals::WorkloadKind;
+
+use crate::base::text::{counted, listed, printable};
+use crate::base::{CpuId, Result};
+use crate::hardware::host::{Topology, choose_cpus, cpu_list};
+use folder::Folder;
+use runner::Runner;
+use schedule::Schedule;
+use settings::SoakSettings;
+use totals::{CpuSet, Distance, DistinctViolation, Loss, LostTime, Totals, WorkloadId};
+use workload::Workload;
+
+/// What is worth telling while a soak runs.
+#[derive(Debug)]
+pub(crate) enum News {
+    Note(String),
+    /// A violation is told only once it is on disk with its recording.
+    Warning(String),
+    /// A wave begins. The times are those of the whole soak, and the counts are this launch's.
+    Progress {
+        workload: String,
+        elapsed: Micros,
+        planned: Micros,
+        counts: SoakCounts,
+    },
+}
+
+/// Starts or resumes the soak in `out`. Returns all that it has found, and whether that was saved.
+pub(crate) fn run(
+    request: &SoakRequest<'_>,
+    out: &Path,
+    tell: &mut dyn FnMut(News),
+) -> Result<(Fleet, Result<()>)> {
+    // Bad options are refused before a folder is made for them.
+    let (mut workloads, _) =
+        (Workload::named(request.workloads, tell)?, choose_cpus(request.cpus)?);
+    let folder = Folder::open(out)?;
+    let earlier = folder.launches()?;
+    let settings = match earlier.last() {
+        Some(last) => {
+            request.resumed(&last.settings, tell).map_err(|it| it.in_file(out.display()))?
+        }
+        None => request.fresh()?,
+    };
+    if request.workloads.is_empty() && !settings.workloads.is_empty() {
+        workloads = Workload::named(&settings.workloads, tell)?;
+    }
+    let cpus = choose_cpus(settings.cpus.as_deref())?;
+    let schedule = Schedule::new(workloads, Topology::of_host(), &cpus, &settings);
+    let mut runner = Runner::new(&folder, earlier, settings.clone());
+    if runner.remaining().is_zero() {
+        tell(News::Warning(format!(
+            "this soak has had its {}; raise --time to go on",
+            settings.time
+        )));
+        return Ok((runner.results(), Ok(())));
+    }
+    announce(&schedule, cpus, &settings, runner.remaining().into(), tell);
+    let saved = runner.run(&schedule, tell);
+    let left = Micros::from(runner.remaining());
+    if saved.is_ok() && left.0 > 0 && schedule.workloads().len() > 0 {
+        tell(News::Warning(format!("stopped with {left} to go; --resume goes on")));
+    }
+    Ok((runner.results(), saved))
+}
+
+fn announce(
+    schedule: &Schedule,
+    mut cpus: Vec<CpuId>,
+    SoakSettings { shard, seed, .. }: &SoakSettings,
+    time: Micros,
+    tell: &mut dyn FnMut(News),
+) {
+    cpus.sort_unstable();
+    let (list, count) = (cpu_list(&cpus), cpus.len());
+    if count < 2 {
+        return tell(News::Warning(format!(
+            "inconclusive: there is only one CPU to run on ({list}), and a race needs two; give \
+             the process another, or name two with --cpus"
+        )));
+    }
+    if !schedule.left_out.is_empty() {
+        let names = listed(&mut schedule.left_out.iter().map(|it| printable(&it.name).into()));
+        tell(News::Warning(format!("left out, for want of more than {count} CPUs: {names}")));
+    }
+    let workloads = counted(schedule.workloads().len() as u64, "workload");
+    tell(News::Note(format!(
+        "Soaking CPUs {list} for {time} with {workloads}: shard {shard}, seed {seed}"
+    )));
+}

@@ -4,16 +4,16 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
-use super::{Class, Place};
+use super::{CpuSet, Distance};
 use crate::base::CpuId;
 use crate::hardware::host::{Relation, Topology};
 
-/// A family gets no more layouts once it has this many pairs, which bounds a leg's size. It is
+/// A family gets no more layouts once it has this many pairs, which bounds a launch's size. It is
 /// enough for every pair of 16 CPUs.
 const PAIRS_PER_FAMILY: usize = 128;
 
 /// Disjoint sets of CPUs, to run side by side.
-pub(super) type Layout = Vec<Place>;
+pub(super) type Layout = Vec<CpuSet>;
 
 /// Layouts that put the same question to different CPUs. There is at least one.
 #[derive(Debug)]
@@ -47,7 +47,7 @@ impl<'a> Planner<'a> {
         classes.into_iter().map(|class| Family { width, layouts: self.pairings(class) }).collect()
     }
 
-    fn pairings(&mut self, class: Class) -> Vec<Layout> {
+    fn pairings(&mut self, class: Distance) -> Vec<Layout> {
         let all = pairs(&self.cpus).filter(|&[a, b]| self.class(a, b) == class).count();
         let (mut tried, mut layouts) = (BTreeSet::new(), Vec::new());
         while tried.len() < all.min(PAIRS_PER_FAMILY) {
@@ -77,23 +77,24 @@ impl<'a> Planner<'a> {
 
     fn layout<'c>(&self, sets: impl Iterator<Item = &'c [CpuId]>) -> Layout {
         let place = |set: &[CpuId]| {
-            let class = pairs(set).map(|[a, b]| self.class(a, b)).max().unwrap_or(Class::Unknown);
+            let class =
+                pairs(set).map(|[a, b]| self.class(a, b)).max().unwrap_or(Distance::Unknown);
             let mut cpus = set.to_vec();
             cpus.sort_unstable();
-            Place { cpus, class }
+            CpuSet { cpus, class }
         };
         let mut layout: Layout = sets.map(place).collect();
         layout.sort_unstable();
         layout
     }
 
-    fn class(&self, a: CpuId, b: CpuId) -> Class {
+    fn class(&self, a: CpuId, b: CpuId) -> Distance {
         match self.topology.relation(a, b) {
-            Relation::SmtSibling => Class::SmtSiblings,
-            Relation::SameSocket if self.topology.differ_in_type(a, b) => Class::MixedCores,
-            Relation::SameSocket => Class::SameSocket,
-            Relation::OtherSocket => Class::CrossSocket,
-            Relation::Unknown => Class::Unknown,
+            Relation::SmtSibling => Distance::SmtSiblings,
+            Relation::SameSocket if self.topology.differ_in_type(a, b) => Distance::MixedCores,
+            Relation::SameSocket => Distance::SameSocket,
+            Relation::OtherSocket => Distance::CrossSocket,
+            Relation::Unknown => Distance::Unknown,
         }
     }
 }

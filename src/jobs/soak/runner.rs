@@ -1,20 +1,21 @@
-//! Runs a leg: wave after wave, saving as it goes.
+//! Runs a launch: wave after wave, saving as it goes.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::leg::unix_time;
-use super::merge::with_paths;
+use super::launch::unix_time;
 use super::schedule::{SHORTEST_STRETCH, Wave};
-use super::stretch::{self, Entry, Stretch};
+use super::stretch::{self, Stretch, StretchResult};
 use super::{
-    Counts, Fleet, Folder, Lapse, Leg, Micros, Place, Schedule, Settings, Violation, Workload,
+    CpuSet, DistinctViolation, Fleet, Folder, Launch, LostTime, Micros, News, Schedule, SoakCounts,
+    SoakSettings, WorkloadId,
 };
-use crate::base::{Error, Result, interrupt};
-use crate::hardware::host::{Host, TickRate};
+use crate::base::text::printable;
+use crate::base::{Result, interrupt};
+use crate::hardware::host::{Host, TickRate, cpu_list};
 
-/// The counts are saved when the leg has grown by a quarter, within these bounds.
+/// The counts are saved when the launch has grown by a quarter, within these bounds.
 const SAVE_SOONEST: Duration = Duration::from_secs(2);
 const SAVE_LATEST: Duration = Duration::from_secs(60);
 
@@ -29,64 +30,51 @@ const FURTHER_SIGNATURES: &str = "further kinds of violation";
 /// Even an idle host takes a few milliseconds from a stretch now and then.
 const WORTH_TELLING: Micros = Micros(500_000);
 
-/// What is worth telling while a soak runs.
-#[derive(Debug)]
-pub(crate) enum News {
-    /// One of a new kind. It is on disk by now, with its recording.
-    Violation(Violation),
-    /// This leg has now lost a noticeable time in this way.
-    Lapse(Lapse),
-    /// A save has failed, and will be tried again after each wave.
-    Unsaved(Error),
-    /// A wave begins. The time is that of all legs, and the counts are this leg's.
-    Progress { workload: Workload, elapsed: Duration, counts: Counts },
-}
-
 pub(crate) struct Runner<'a> {
     folder: &'a Folder,
-    earlier: Vec<Leg>,
-    leg: Leg,
-    total: Counts,
+    earlier: Vec<Launch>,
+    launch: Launch,
+    total: SoakCounts,
     /// Violations of new kinds that are not on disk yet.
-    untold: Vec<Violation>,
+    untold: Vec<DistinctViolation>,
     /// Their recordings, each with the name of its file.
     unsaved: Vec<(String, Vec<u8>)>,
 }
 
 impl<'a> Runner<'a> {
-    /// `earlier` are the folder's legs so far.
-    pub fn new(folder: &'a Folder, earlier: Vec<Leg>, settings: Settings) -> Self {
+    /// `earlier` are the folder's launches so far.
+    pub fn new(folder: &'a Folder, earlier: Vec<Launch>, settings: SoakSettings) -> Self {
         let number = earlier.last().map_or(1, |last| last.number.saturating_add(1));
-        let leg = Leg { number, ..Leg::new(Host::this().clone(), TickRate::of_host(), settings) };
+        let launch =
+            Launch { number, ..Launch::new(Host::this().clone(), TickRate::of_host(), settings) };
         let (untold, unsaved) = Default::default();
-        Self { folder, earlier, leg, total: Counts::default(), untold, unsaved }
+        Self { folder, earlier, launch, total: SoakCounts::default(), untold, unsaved }
     }
 
-    fn legs(&self) -> impl Iterator<Item = &Leg> {
-        self.earlier.iter().chain([&self.leg])
+    fn launches(&self) -> impl Iterator<Item = &Launch> {
+        self.earlier.iter().chain([&self.launch])
     }
 
-    /// Over all legs.
+    /// Over all launches.
     pub fn elapsed(&self) -> Duration {
-        self.legs().map(|leg| Duration::from(leg.elapsed)).sum()
+        self.launches().map(|launch| Duration::from(launch.elapsed)).sum()
     }
 
     pub fn remaining(&self) -> Duration {
-        Duration::from(self.leg.settings.time).saturating_sub(self.elapsed())
+        Duration::from(self.launch.settings.time).saturating_sub(self.elapsed())
     }
 
     /// Everything found so far, saved or not.
     pub fn results(&self) -> Fleet {
-        let legs = self.legs().filter(|leg| leg.waves > 0 || self.earlier.is_empty());
-        Fleet::of(legs.map(|leg| with_paths(leg.clone(), self.folder.path())).collect())
+        let launches = self.launches().filter(|launch| launch.waves > 0 || self.earlier.is_empty());
+        let launches = launches.map(|launch| launch.clone().with_paths(self.folder.path()));
+        // The other shards are not this soak's concern.
+        Fleet { gaps: Vec::new(), ..Fleet::of(launches.collect()) }
     }
 
     /// Runs until time is up, Ctrl-C, or the folder has long been impossible to write.
     pub fn run(&mut self, schedule: &Schedule, tell: &mut dyn FnMut(News)) -> Result<()> {
-        if self.remaining().is_zero() {
-            return Ok(());
-        }
-        let planned = &mut self.leg.findings.planned;
+        let planned = &mut self.launch.totals.planned;
         planned.extend(schedule.workloads());
         if planned.is_empty() {
             planned.extend(schedule.left_out.iter().cloned());
@@ -97,20 +85,24 @@ impl<'a> Runner<'a> {
         let start = Instant::now();
         let (mut saved, mut outage) = (start, None);
         while !interrupt::requested() && !self.remaining().is_zero() {
-            let number = self.legs().fold(0, |sum: u64, leg| sum.wrapping_add(leg.waves));
+            let number = self.launches().fold(0, |sum: u64, launch| sum.wrapping_add(launch.waves));
             let Some(wave) = schedule.wave(number) else { break };
-            let (workload, counts) = (wave.job.workload(), self.total.clone());
-            tell(News::Progress { workload: workload.clone(), elapsed: self.elapsed(), counts });
-            let entries = self.run_wave(&wave, schedule.stretch);
+            let (workload, counts) = (wave.workload.id(), self.total.clone());
+            let (elapsed, planned) = (self.elapsed().into(), self.launch.settings.time);
+            tell(News::Progress { workload: workload.name.clone(), elapsed, planned, counts });
+            let results = self.run_wave(&wave, schedule.stretch);
             // A wave that was cut short is left for `--resume`, unless something failed in it.
-            let is_clean = |it: &Entry| it.counts.violations + it.counts.withdrawn == 0;
-            if interrupt::requested() && entries.iter().all(is_clean) {
+            let is_clean = |it: &StretchResult| it.counts.violations + it.counts.withdrawn == 0;
+            if interrupt::requested() && results.iter().all(is_clean) {
                 break;
             }
-            for (entry, place) in entries.into_iter().zip(wave.places) {
-                self.enter(&workload, place, wave.seed, entry).map(News::Lapse).map(&mut *tell);
+            for (result, place) in results.into_iter().zip(wave.places) {
+                if let Some(it) = self.enter(&workload, place, wave.seed, result) {
+                    tell(News::Warning(format!("{} time: {}", it.loss, it.cause)));
+                }
             }
-            (self.leg.waves, self.leg.elapsed) = (self.leg.waves + 1, start.elapsed().into());
+            (self.launch.waves, self.launch.elapsed) =
+                (self.launch.waves + 1, start.elapsed().into());
 
             let interval = (start.elapsed() / 4).clamp(SAVE_SOONEST, SAVE_LATEST);
             if !self.untold.is_empty() || saved.elapsed() >= interval {
@@ -118,7 +110,7 @@ impl<'a> Runner<'a> {
                     (Ok(()), _) => (saved, outage) = (Instant::now(), None),
                     (Err(error), None) => {
                         outage = Some(Instant::now());
-                        tell(News::Unsaved(error));
+                        tell(News::Warning(format!("{error}; the soak goes on")));
                     }
                     (Err(error), Some(since)) if since.elapsed() > LONGEST_OUTAGE => {
                         return Err(error);
@@ -136,35 +128,43 @@ impl<'a> Runner<'a> {
         self.unsaved.retain(|(name, bytes)| {
             self.folder.save_recording(name, bytes).map_err(|error| outcome = Err(error)).is_err()
         });
-        outcome.and(self.folder.save(&self.leg))?;
-        self.untold.drain(..).map(News::Violation).for_each(tell);
+        outcome.and(self.folder.save(&self.launch))?;
+        for DistinctViolation { workload, place, signature, .. } in self.untold.drain(..) {
+            let news = format!(
+                "violation in {} on CPUs {}: {signature}",
+                workload.name,
+                cpu_list(&place.cpus)
+            );
+            tell(News::Warning(printable(&news).into_owned()));
+        }
         Ok(())
     }
 
-    fn run_wave(&self, wave: &Wave<'_>, longest: Duration) -> Vec<Entry> {
-        let (job, seed, trust_clock) = (wave.job, wave.seed, self.leg.settings.trust_clock);
+    fn run_wave(&self, wave: &Wave<'_>, longest: Duration) -> Vec<StretchResult> {
+        let (workload, seed, trust_clock) =
+            (wave.workload, wave.seed, self.launch.settings.trust_clock);
         let time = longest.min(self.remaining()).max(SHORTEST_STRETCH);
         let scratch: Vec<_> = (0..wave.places.len())
             .map(|lane| self.folder.scratch(&format!("{lane}.tsot")))
             .collect();
         let stretches: Vec<_> = std::iter::zip(wave.places, &scratch)
-            .map(|(place, scratch)| Stretch { job, place, seed, time, trust_clock, scratch })
+            .map(|(place, scratch)| Stretch { workload, place, seed, time, trust_clock, scratch })
             .collect();
         stretch::run_all(&stretches)
     }
 
-    /// Returns the entry's lapse if it has just become worth telling.
+    /// Returns the result's lost time if it has just become worth telling.
     pub(super) fn enter(
         &mut self,
-        workload: &Workload,
-        place: &Place,
+        workload: &WorkloadId,
+        place: &CpuSet,
         seed: u64,
-        Entry { counts, lapse, faults, recording }: Entry,
-    ) -> Option<Lapse> {
-        self.leg.findings.add_counts(workload.clone(), place.clone(), &counts);
+        StretchResult { counts, lost, faults, recording }: StretchResult,
+    ) -> Option<LostTime> {
+        self.launch.totals.add_counts(workload.clone(), place.clone(), &counts);
         self.total += &counts;
         for (signature, explanation) in faults {
-            let violation = Violation {
+            let violation = DistinctViolation {
                 workload: workload.clone(),
                 signature,
                 count: 1,
@@ -176,18 +176,18 @@ impl<'a> Runner<'a> {
             };
             self.keep(violation, recording.as_ref());
         }
-        let (lapse, findings) = (lapse?, &mut self.leg.findings);
-        let known = findings.lapses.iter().find(|known| known.is_like(&lapse));
+        let (lost, totals) = (lost?, &mut self.launch.totals);
+        let known = totals.lost.iter().find(|known| known.is_like(&lost));
         let before = known.map_or(0, |known| known.time.0);
-        findings.add_lapse(lapse.clone());
-        (before..before + lapse.time.0).contains(&WORTH_TELLING.0).then_some(lapse)
+        totals.add_lost(lost.clone());
+        (before..before + lost.time.0).contains(&WORTH_TELLING.0).then_some(lost)
     }
 
-    /// Counts a violation, and keeps its recording if this host has none of its kind.
-    fn keep(&mut self, mut violation: Violation, recording: Option<&(Vec<u8>, &str)>) {
-        let here = self.legs().filter(|leg| leg.host == self.leg.host);
+    /// SoakCounts a violation, and keeps its recording if this host has none of its kind.
+    fn keep(&mut self, mut violation: DistinctViolation, recording: Option<&(Vec<u8>, &str)>) {
+        let here = self.launches().filter(|launch| launch.host == self.launch.host);
         let known: Vec<_> = here
-            .flat_map(|leg| &leg.findings.violations)
+            .flat_map(|launch| &launch.totals.violations)
             .filter(|known| known.workload == violation.workload)
             .collect();
         let signatures: BTreeSet<_> = known.iter().map(|known| &known.signature).collect();
@@ -200,24 +200,24 @@ impl<'a> Runner<'a> {
         };
         let mut alike = known.into_iter().filter(|known| known.is_like(&violation));
         match alike.find(|it| recording.is_none() || it.recording.iter().any(is_kept)) {
-            Some(first) => violation = Violation { count: 1, ..first.clone() },
+            Some(first) => violation = DistinctViolation { count: 1, ..first.clone() },
             None => {
                 if let Some((bytes, extension)) = recording {
-                    let name = recording_name(&self.leg.host, &violation, extension);
+                    let name = recording_name(&self.launch.host, &violation, extension);
                     violation.recording = Some(name.clone().into());
                     self.unsaved.push((name, bytes.clone()));
                 }
                 self.untold.push(violation.clone());
             }
         }
-        self.leg.findings.add_violation(violation);
+        self.launch.totals.add_violation(violation);
     }
 }
 
 /// The same for the same kind of violation, so that a file which a dying soak left unnamed is
 /// written over.
-fn recording_name(host: &Host, violation: &Violation, extension: &str) -> String {
-    let Violation { workload, signature, .. } = violation;
+fn recording_name(host: &Host, violation: &DistinctViolation, extension: &str) -> String {
+    let DistinctViolation { workload, signature, .. } = violation;
     let harmless = |c: char| if c.is_ascii_alphanumeric() || c == '+' { c } else { '-' };
     let stem: String = workload.name.chars().map(harmless).take(64).collect();
     let key = format!("{host:?} {workload:?} {signature}");

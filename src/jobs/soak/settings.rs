@@ -1,19 +1,20 @@
-//! What a soak was asked to do. Every leg stores it, so that `--resume` needs no other option.
+//! What a soak was asked to do.
 
-use std::fmt;
-use std::num::NonZeroU32;
-use std::str::FromStr;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Micros;
-use crate::base::{CpuId, Error, Result, bail};
+use super::{Micros, News, Shard, workload};
+use crate::base::{CpuId, Result, bail, random_seed};
 
+const DEFAULT_TIME: Duration = Duration::from_secs(3600);
+
+/// Every launch stores these, so that `--resume` needs no other option.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Settings {
+pub(crate) struct SoakSettings {
     /// Names and absolute paths. None means the default workloads.
     pub workloads: Vec<String>,
-    /// For all legs together.
+    /// For all launches together.
     pub time: Micros,
     pub seed: u64,
     pub shard: Shard,
@@ -22,122 +23,70 @@ pub(crate) struct Settings {
     pub trust_clock: bool,
 }
 
-/// One of several soaks that share out the seeds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub(crate) struct Shard {
-    count: NonZeroU32,
-    /// From 1 to `count`.
-    number: u32,
+/// The options that one launch was given. The rest are the defaults, or those of the soak so far.
+pub(crate) struct SoakRequest<'a> {
+    pub workloads: &'a [String],
+    pub time: Option<Duration>,
+    pub resume: bool,
+    pub shard: Option<Shard>,
+    pub seed: Option<u64>,
+    pub cpus: Option<&'a [CpuId]>,
+    pub trust_clock: bool,
 }
 
-impl Default for Shard {
-    fn default() -> Self {
-        Self { number: 1, count: NonZeroU32::MIN }
+impl SoakRequest<'_> {
+    pub(super) fn fresh(&self) -> Result<SoakSettings> {
+        Ok(SoakSettings {
+            workloads: workload::lasting_names(self.workloads)?,
+            time: self.time.unwrap_or(DEFAULT_TIME).into(),
+            seed: self.seed.unwrap_or_else(random_seed),
+            shard: self.shard.map_or_else(slurm_shard, |it| Ok(Some(it)))?.unwrap_or_default(),
+            cpus: self.cpus.map(<[_]>::to_vec),
+            trust_clock: self.trust_clock,
+        })
     }
-}
 
-impl Shard {
-    pub fn new(number: u32, count: u32) -> Result<Self> {
-        match NonZeroU32::new(count) {
-            Some(count) if (1..=count.get()).contains(&number) => Ok(Self { number, count }),
-            _ => bail!("there is no shard {number} of {count}: I/N needs I from 1 to N"),
+    /// The time and the CPUs may change. Other options would make it another soak.
+    pub(super) fn resumed(
+        &self,
+        old: &SoakSettings,
+        tell: &mut dyn FnMut(News),
+    ) -> Result<SoakSettings> {
+        if !self.resume {
+            bail!("there is a soak here already; add --resume to go on, or choose another --out");
         }
-    }
-
-    pub fn number(self) -> u32 {
-        self.number
-    }
-
-    pub fn count(self) -> u32 {
-        self.count.get()
-    }
-
-    /// The shard of a task in a Slurm job array, or `None` outside one. `variable` reads the
-    /// environment. An array with gaps, such as `1,2,9`, has shards that no task runs.
-    pub fn of_slurm_task(variable: impl Fn(&str) -> Option<String>) -> Result<Option<Self>> {
-        let read = |part: &str| {
-            let name = format!("SLURM_ARRAY_TASK_{part}");
-            let parse = |text: String| {
-                text.trim().parse::<u32>().map_err(|_| {
-                    Error::new(format_args!("{name} is `{text}`, not a number; give --shard I/N"))
-                })
-            };
-            variable(&name).map(parse).transpose()
+        let new = self.fresh()?;
+        let differs = if self.shard.is_some_and(|shard| shard != old.shard) {
+            Some(format!("--shard {}", old.shard))
+        } else if self.seed.is_some_and(|seed| seed != old.seed) {
+            Some(format!("--seed {}", old.seed))
+        } else if !new.workloads.is_empty() && new.workloads != old.workloads {
+            Some(if old.workloads.is_empty() {
+                "the default workloads".to_owned()
+            } else {
+                format!("the workloads `{}`", old.workloads.join(" "))
+            })
+        } else {
+            None
         };
-        let Some(id) = read("ID")? else { return Ok(None) };
-        let step = read("STEP")?.unwrap_or(1).max(1);
-        match (read("MIN")?, read("MAX")?) {
-            (Some(min), Some(max)) if (min..=max).contains(&id) => {
-                let place = |id: u32| ((id - min) / step).saturating_add(1);
-                Self::new(place(id), place(max)).map(Some)
-            }
-            _ => bail!(
-                "SLURM_ARRAY_TASK_ID is {id}, but SLURM_ARRAY_TASK_MIN and SLURM_ARRAY_TASK_MAX \
-                 give no range around it; give --shard I/N"
-            ),
+        if let Some(option) = differs {
+            bail!("this soak was started with {option}; keep to that, or choose another --out");
         }
-    }
-}
-
-impl FromStr for Shard {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let numbers = text.split_once('/').and_then(|(i, n)| i.parse().ok().zip(n.parse().ok()));
-        let Some((number, count)) = numbers else { bail!("write a shard as I/N, such as 3/8") };
-        Self::new(number, count)
-    }
-}
-
-impl fmt::Display for Shard {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.number, self.count)
-    }
-}
-
-impl TryFrom<String> for Shard {
-    type Error = Error;
-
-    fn try_from(text: String) -> Result<Self> {
-        text.parse()
-    }
-}
-
-impl From<Shard> for String {
-    fn from(shard: Shard) -> Self {
-        shard.to_string()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn slurm(values: [&str; 4]) -> Result<Option<String>> {
-        let variable = |name: &str| {
-            let at = ["_ID", "_MIN", "_MAX", "_STEP"].iter().position(|end| name.ends_with(end))?;
-            Some(values[at].to_owned()).filter(|value| !value.is_empty())
-        };
-        Ok(Shard::of_slurm_task(variable)?.map(String::from))
-    }
-
-    #[test]
-    fn shards_count_from_one() {
-        assert_eq!("3/8".parse::<Shard>().unwrap().to_string(), "3/8");
-        for text in ["", "3", "0/8", "9/8", "1/0", "-1/2", "1/2/3", "a/b"] {
-            assert!(text.parse::<Shard>().is_err(), "{text}");
+        if new.shard.count() > 1 && new.shard != old.shard {
+            tell(News::Warning(format!(
+                "this Slurm task is shard {}, but goes on with the folder's shard {}",
+                new.shard, old.shard
+            )));
         }
+        Ok(SoakSettings {
+            time: self.time.map_or(old.time, Into::into),
+            cpus: new.cpus.or(old.cpus.clone()),
+            trust_clock: new.trust_clock || old.trust_clock,
+            ..old.clone()
+        })
     }
+}
 
-    #[test]
-    fn a_slurm_array_may_start_anywhere_and_take_steps() {
-        assert_eq!(slurm(["", "", "", ""]), Ok(None));
-        assert_eq!(slurm(["0", "0", "3", "1"]), Ok(Some("1/4".into())));
-        assert_eq!(slurm(["4", "1", "4", ""]), Ok(Some("4/4".into())));
-        assert_eq!(slurm(["15", "10", "30", "5"]), Ok(Some("2/5".into())));
-        for values in [["x", "0", "3", "1"], ["2", "", "", ""], ["9", "0", "3", "1"]] {
-            assert!(slurm(values).unwrap_err().to_string().contains("--shard"));
-        }
-    }
+fn slurm_shard() -> Result<Option<Shard>> {
+    Shard::of_slurm_task(|name| Some(std::env::var_os(name)?.to_string_lossy().into_owned()))
 }

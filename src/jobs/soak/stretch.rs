@@ -7,8 +7,8 @@ use std::path::Path;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::vigil::Vigil;
-use super::{Counts, Job, Lapse, Loss, Micros, Place};
+use super::clocks::ClockWatch;
+use super::{CpuSet, Loss, LostTime, Micros, SoakCounts, Workload};
 use crate::base::text::grouped;
 use crate::base::{Budget, CpuId, Result, Verdict, interrupt};
 use crate::check::history::{Condition, Witness};
@@ -29,8 +29,8 @@ const STARVED: &str = "the threads were off their CPUs, which other work had or 
                        stopped; give the soak idle CPUs";
 
 pub(super) struct Stretch<'a> {
-    pub job: &'a Job,
-    pub place: &'a Place,
+    pub workload: &'a Workload,
+    pub place: &'a CpuSet,
     pub seed: u64,
     pub time: Duration,
     pub trust_clock: bool,
@@ -38,93 +38,96 @@ pub(super) struct Stretch<'a> {
     pub scratch: &'a Path,
 }
 
-/// What one stretch adds to the findings.
+/// What one stretch adds to the totals.
 #[derive(Debug, Default)]
-pub(super) struct Entry {
-    pub counts: Counts,
+pub(super) struct StretchResult {
+    pub counts: SoakCounts,
     /// The time in `counts` that was not good.
-    pub lapse: Option<Lapse>,
+    pub lost: Option<LostTime>,
     /// The signature and the explanation of each violation.
     pub faults: Vec<(String, String)>,
     /// The evidence for them, and the extension of its file.
     pub recording: Option<(Vec<u8>, &'static str)>,
 }
 
-impl Entry {
+impl StretchResult {
     fn lost(loss: Loss, cause: impl ToString) -> Self {
-        let lapse = Lapse { loss, cause: cause.to_string(), time: Micros(0) };
-        Self { lapse: Some(lapse), ..Self::default() }
+        let lost = LostTime { loss, cause: cause.to_string(), time: Micros(0) };
+        Self { lost: Some(lost), ..Self::default() }
     }
 
     /// Divides up the time of a stretch that took `time` in all, with its threads running for
     /// `share` of it.
     pub fn timed(mut self, time: Duration, share: f64) -> Self {
-        let Self { counts, lapse, .. } = &mut self;
+        let Self { counts, lost, .. } = &mut self;
         counts.stretches = 1;
-        if let Some(lapse) = lapse {
-            lapse.time = time.into();
-            *if lapse.loss == Loss::Void { &mut counts.void } else { &mut counts.blind } =
-                lapse.time;
+        if let Some(lost) = lost {
+            lost.time = time.into();
+            *if lost.loss == Loss::Void { &mut counts.void } else { &mut counts.blind } = lost.time;
         } else if share < NEARLY_ALL {
             let all = Duration::from(counts.good);
             (counts.good, counts.blind) =
                 (all.mul_f64(share).into(), all.mul_f64(1.0 - share).into());
-            *lapse = Some(Lapse { loss: Loss::Blind, cause: STARVED.into(), time: counts.blind });
+            *lost = Some(LostTime { loss: Loss::Blind, cause: STARVED.into(), time: counts.blind });
         }
         self
     }
 }
 
-/// Runs the stretches of a wave side by side, and returns an entry for each, in order.
-pub(super) fn run_all(stretches: &[Stretch<'_>]) -> Vec<Entry> {
+/// Runs the stretches of a wave side by side, and returns a result for each, in order.
+pub(super) fn run_all(stretches: &[Stretch<'_>]) -> Vec<StretchResult> {
     thread::scope(|scope| {
         let start = |it| thread::Builder::new().spawn_scoped(scope, move || Stretch::run(it));
         let threads: Vec<_> = stretches.iter().map(start).collect();
-        let entries = threads.into_iter().zip(stretches).map(|(thread, stretch)| match thread {
+        let results = threads.into_iter().zip(stretches).map(|(thread, stretch)| match thread {
             Ok(thread) => thread.join().unwrap_or_else(|panic| resume_unwind(panic)),
             Err(error) => {
                 let cause = format_args!("cannot start a thread: {error}");
-                stretch.settle(Entry::lost(Loss::Void, cause), Instant::now(), 0.0)
+                stretch.settle(StretchResult::lost(Loss::Void, cause), Instant::now(), 0.0)
             }
         });
-        entries.collect()
+        results.collect()
     })
 }
 
 impl Stretch<'_> {
     /// Whatever goes wrong costs just this stretch.
-    fn run(&self) -> Entry {
+    fn run(&self) -> StretchResult {
         let start = Instant::now();
-        let (entry, share) = usage::with_running_share(&self.place.cpus, || self.watched());
-        self.settle(entry.unwrap_or_else(|error| Entry::lost(Loss::Void, error)), start, share)
+        let (result, share) = usage::with_running_share(&self.place.cpus, || self.watched());
+        self.settle(
+            result.unwrap_or_else(|error| StretchResult::lost(Loss::Void, error)),
+            start,
+            share,
+        )
     }
 
-    fn settle(&self, entry: Entry, start: Instant, share: f64) -> Entry {
+    fn settle(&self, result: StretchResult, start: Instant, share: f64) -> StretchResult {
         // A CPU that stays away must not turn the soak into a busy loop.
-        if entry.lapse.is_some() && !interrupt::requested() {
+        if result.lost.is_some() && !interrupt::requested() {
             thread::sleep(self.time.saturating_sub(start.elapsed()));
         }
-        entry.timed(start.elapsed(), share)
+        result.timed(start.elapsed(), share)
     }
 
-    fn watched(&self) -> Result<Entry> {
+    fn watched(&self) -> Result<StretchResult> {
         let mut cpus = self.place.cpus.clone();
         // A test's threads differ, and so may the cores.
         fastrand::Rng::with_seed(self.seed).shuffle(&mut cpus);
         let steady = self.trust_clock || Host::this().invariant_tsc;
-        let vigil = Vigil::begin(&cpus)?;
-        let entry = match self.job {
-            Job::Subject(subject) => self.subject(subject, &cpus, steady)?,
-            Job::Litmus { test, source } => self.litmus(test, source, &cpus)?,
+        let clocks = ClockWatch::begin(&cpus)?;
+        let result = match self.workload {
+            Workload::Subject(subject) => self.subject(subject, &cpus, steady)?,
+            Workload::Litmus { test, source } => self.litmus(test, source, &cpus)?,
         };
         // A trial has tested the clocks that its violation rests on, and a litmus test needs none.
-        if entry.counts.outcome() == Verdict::Ok {
-            vigil.end(steady.then(TickRate::of_host))?;
+        if result.counts.verdict() == Verdict::Ok {
+            clocks.end(steady.then(TickRate::of_host))?;
         }
-        Ok(entry)
+        Ok(result)
     }
 
-    fn subject(&self, subject: &Subject, cpus: &[CpuId], steady: bool) -> Result<Entry> {
+    fn subject(&self, subject: &Subject, cpus: &[CpuId], steady: bool) -> Result<StretchResult> {
         let trial = Trial {
             subject,
             rig: &Rig::inspect(cpus, Some(cpus.len()), steady)?,
@@ -136,13 +139,13 @@ impl Stretch<'_> {
         let report = trial.run(&mut |_| ())?;
         if report.outcome() == Verdict::Inconclusive {
             let loss = if report.ending.void { Loss::Void } else { Loss::Blind };
-            return Ok(Entry::lost(loss, report.reason().unwrap_or_default()));
+            return Ok(StretchResult::lost(loss, report.reason().unwrap_or_default()));
         }
         let faults = faults(&report);
         let recording = (report.recorded && !faults.is_empty()).then(|| fs::read(self.scratch));
         let recording = recording.and_then(Result::ok).map(|bytes| (bytes, "tsot"));
         let tally = &report.tally;
-        let counts = Counts {
+        let counts = SoakCounts {
             operations: tally.operations,
             rounds: tally.rounds,
             anomalies: tally.anomalies,
@@ -150,12 +153,12 @@ impl Stretch<'_> {
             violations: tally.violations.max((report.outcome() == Verdict::Violation).into()),
             good: report.elapsed.into(),
             staleness: Staleness::of(tally).unwrap_or_default().histogram.into_iter().collect(),
-            ..Counts::default()
+            ..SoakCounts::default()
         };
-        Ok(Entry { counts, lapse: None, faults, recording })
+        Ok(StretchResult { counts, lost: None, faults, recording })
     }
 
-    fn litmus(&self, test: &Test, source: &[u8], cpus: &[CpuId]) -> Result<Entry> {
+    fn litmus(&self, test: &Test, source: &[u8], cpus: &[CpuId]) -> Result<StretchResult> {
         let settings = litmus::Settings {
             model: Model::Tso,
             cpus: Some(cpus),
@@ -169,10 +172,14 @@ impl Stretch<'_> {
     }
 }
 
-pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> Entry {
+pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> StretchResult {
     let run = match (report.conclusion, &report.hardware) {
-        (litmus::Conclusion::Inconclusive(doubt), _) => return Entry::lost(Loss::Blind, doubt),
-        (_, None) => return Entry::lost(Loss::Blind, "the test has more threads than CPUs"),
+        (litmus::Conclusion::Inconclusive(doubt), _) => {
+            return StretchResult::lost(Loss::Blind, doubt);
+        }
+        (_, None) => {
+            return StretchResult::lost(Loss::Blind, "the test has more threads than CPUs");
+        }
         (_, Some(run)) => run,
     };
     let forbidden = report.states().into_iter().filter(|&(_, class, _)| class == Class::Forbidden);
@@ -185,16 +192,16 @@ pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> 
         );
         (format!("TSO forbids the state {state}"), explanation)
     };
-    let counts = Counts {
+    let counts = SoakCounts {
         operations: run.iterations(),
         rounds: run.iterations(),
         anomalies: report.weak(),
         violations: report.forbidden(),
         good: run.time.into(),
-        ..Counts::default()
+        ..SoakCounts::default()
     };
     let recording = (counts.violations > 0).then(|| (source.to_vec(), "litmus"));
-    Entry { counts, lapse: None, faults: forbidden.map(fault).collect(), recording }
+    StretchResult { counts, lost: None, faults: forbidden.map(fault).collect(), recording }
 }
 
 /// The signature and the explanation of each thing that went wrong in a trial.

@@ -6,6 +6,7 @@ pub(crate) mod explore;
 mod findings;
 pub(crate) mod litmus;
 pub(crate) mod run;
+pub(crate) mod soak;
 
 use std::fmt::{Display, Write};
 

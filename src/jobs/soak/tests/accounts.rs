@@ -1,4 +1,4 @@
-//! What a stretch adds to the findings.
+//! What a stretch adds to the totals.
 
 use std::fs;
 use std::time::Duration;
@@ -8,31 +8,33 @@ use crate::base::{CpuId, Verdict};
 use crate::hardware::subjects;
 use crate::jobs::litmus::{self, Builtin, Model, Report, Run, Tuning};
 use crate::jobs::soak::runner::MOST_SIGNATURES;
-use crate::jobs::soak::stretch::{self, Entry, Stretch, of_litmus};
-use crate::jobs::soak::{Counts, Fleet, Folder, Job, Lapse, Loss, Micros, Place, Runner, Settings};
+use crate::jobs::soak::stretch::{self, Stretch, StretchResult, of_litmus};
+use crate::jobs::soak::{
+    CpuSet, Fleet, Folder, Loss, LostTime, Micros, Runner, SoakCounts, SoakSettings, Workload,
+};
 
 const SECOND: Duration = Duration::from_secs(1);
 
-fn times(counts: &Counts) -> [u64; 3] {
+fn times(counts: &SoakCounts) -> [u64; 3] {
     [counts.good, counts.blind, counts.void].map(|time| time.0 / 1000)
 }
 
-fn violating(signature: &str) -> Entry {
+fn violating(signature: &str) -> StretchResult {
     let faults = vec![(signature.to_owned(), String::new())];
-    let counts = Counts { violations: 1, ..Counts::default() };
-    Entry { counts, lapse: None, faults, recording: Some((signature.into(), "tsot")) }
+    let counts = SoakCounts { violations: 1, ..SoakCounts::default() };
+    StretchResult { counts, lost: None, faults, recording: Some((signature.into(), "tsot")) }
 }
 
 #[test]
 fn time_off_the_cpus_is_blind_and_lost_time_is_never_good() {
     let well = |share| {
-        let counts = Counts { good: SECOND.into(), ..Counts::default() };
-        times(&Entry { counts, ..Entry::default() }.timed(SECOND, share).counts)
+        let counts = SoakCounts { good: SECOND.into(), ..SoakCounts::default() };
+        times(&StretchResult { counts, ..StretchResult::default() }.timed(SECOND, share).counts)
     };
     assert_eq!([1.0, 0.97, 0.25].map(well), [[1000, 0, 0], [1000, 0, 0], [250, 750, 0]]);
     let lost = |loss| {
-        let lapse = Some(Lapse { loss, cause: String::new(), time: Micros(0) });
-        times(&Entry { lapse, ..Entry::default() }.timed(SECOND, 1.0).counts)
+        let lost = Some(LostTime { loss, cause: String::new(), time: Micros(0) });
+        times(&StretchResult { lost, ..StretchResult::default() }.timed(SECOND, 1.0).counts)
     };
     assert_eq!([Loss::Blind, Loss::Void].map(lost), [[0, 1000, 0], [0, 0, 1000]]);
 }
@@ -40,16 +42,18 @@ fn time_off_the_cpus_is_blind_and_lost_time_is_never_good() {
 #[test]
 fn a_cpu_that_has_gone_voids_stretches_that_would_have_failed() {
     let root = tempfile::tempdir().unwrap();
-    let gone = Place { cpus: vec![CpuId(1022), CpuId(1023)], ..place() };
-    let broken = Job::Subject(subjects::named("peterson-unfenced").unwrap());
-    let test = Job::litmus(Builtin::STORE_BUFFERING.text.into()).unwrap();
+    let gone = CpuSet { cpus: vec![CpuId(1022), CpuId(1023)], ..place() };
+    let broken = Workload::Subject(subjects::named("peterson-unfenced").unwrap());
+    let test = Workload::litmus(Builtin::STORE_BUFFERING.text.into()).unwrap();
     let (time, scratch) = (Duration::from_millis(20), &root.path().join("0.tsot"));
-    let stretch = |job| Stretch { job, place: &gone, seed: 0, time, trust_clock: false, scratch };
-    for Entry { counts, lapse, faults, .. } in stretch::run_all(&[stretch(&broken), stretch(&test)])
+    let stretch =
+        |workload| Stretch { workload, place: &gone, seed: 0, time, trust_clock: false, scratch };
+    for StretchResult { counts, lost, faults, .. } in
+        stretch::run_all(&[stretch(&broken), stretch(&test)])
     {
-        assert_eq!((counts.outcome(), counts.good), (Verdict::Inconclusive, Micros(0)));
+        assert_eq!((counts.verdict(), counts.good), (Verdict::Inconclusive, Micros(0)));
         assert!(counts.void >= time.into() && faults.is_empty());
-        assert!(lapse.unwrap().cause.contains("offline"));
+        assert!(lost.unwrap().cause.contains("offline"));
     }
 }
 
@@ -72,7 +76,7 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
     };
     let conclusion = litmus::Conclusion::Violation;
     let report = Report { model: Model::Tso, outcomes, hardware: Some(run), conclusion };
-    let Entry { counts, faults, recording, .. } = of_litmus(&test, b"source", &report);
+    let StretchResult { counts, faults, recording, .. } = of_litmus(&test, b"source", &report);
     assert_eq!([counts.operations, counts.anomalies, counts.violations], [7, 5, 2]);
     assert_eq!((faults.len(), &recording.unwrap().0[..]), (1, &b"source"[..]));
     assert!(faults[0].0.contains("=7;"), "{faults:?}");
@@ -88,21 +92,21 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
         budget: litmus::BUDGET,
     };
     let conclusion = litmus::examine(&test, &settings).unwrap().conclusion;
-    let entry = of_litmus(&test, b"", &Report { conclusion, ..report });
-    assert_eq!((entry.lapse.unwrap().loss, entry.counts), (Loss::Blind, Counts::default()));
+    let result = of_litmus(&test, b"", &Report { conclusion, ..report });
+    assert_eq!((result.lost.unwrap().loss, result.counts), (Loss::Blind, SoakCounts::default()));
 }
 
 #[test]
 fn endless_kinds_of_violation_take_bounded_disk_and_are_all_counted() {
     let root = tempfile::tempdir().unwrap();
     let folder = Folder::open(root.path()).unwrap();
-    let mut runner = Runner::new(&folder, Vec::new(), Settings::default());
+    let mut runner = Runner::new(&folder, Vec::new(), SoakSettings::default());
     for kind in (0..100).chain(0..100) {
         runner.enter(&workload("a/b"), &place(), 0, violating(&kind.to_string()));
     }
     runner.save(&mut drop).unwrap();
-    let Fleet { machines } = runner.results();
-    let violations = &machines[0].findings.violations;
+    let Fleet { records, .. } = runner.results();
+    let violations = &records[0].distinct_violations;
     assert_eq!(violations.iter().map(|violation| violation.count).sum::<u64>(), 200);
     assert_eq!(violations.len(), MOST_SIGNATURES + 1);
     assert_eq!(fs::read_dir(root.path().join("violations")).unwrap().count(), violations.len());
@@ -114,17 +118,17 @@ fn a_violation_that_cannot_be_saved_counts_and_is_saved_and_told_later() {
     let root = tempfile::tempdir().unwrap();
     fs::write(root.path().join("violations"), "in the way").unwrap();
     let folder = Folder::open(root.path()).unwrap();
-    let mut runner = Runner::new(&folder, Vec::new(), Settings::default());
+    let mut runner = Runner::new(&folder, Vec::new(), SoakSettings::default());
     runner.enter(&workload("a"), &place(), 0, violating("torn"));
     assert!(runner.save(&mut |news| panic!("{news:?} is not on disk")).is_err());
     let fleet = runner.results();
-    assert_eq!(fleet.outcome(), Verdict::Violation);
-    assert_eq!(fleet.machines[0].findings.violations[0].recording, None);
+    assert_eq!(fleet.verdict(), Verdict::Violation);
+    assert_eq!(fleet.records[0].distinct_violations[0].recording, None);
 
     fs::remove_file(root.path().join("violations")).unwrap();
     let mut told = 0;
     runner.save(&mut |_| told += 1).unwrap();
     let fleet = Fleet::read(&[root.path()]).unwrap();
-    let recording = fleet.machines[0].findings.violations[0].recording.as_ref().unwrap();
+    let recording = fleet.records[0].distinct_violations[0].recording.as_ref().unwrap();
     assert_eq!((told, &fs::read(recording).unwrap()[..]), (1, &b"torn"[..]));
 }

@@ -5,16 +5,16 @@ mod folders;
 mod placement;
 mod schedule;
 
-use super::{Class, Kind, Place, Workload};
+use super::{CpuSet, Distance, WorkloadId, WorkloadKind};
 use crate::base::CpuId;
 use crate::hardware::host::Topology;
 
-fn workload(name: &str) -> Workload {
-    Workload { kind: Kind::Subject, name: name.to_owned() }
+fn workload(name: &str) -> WorkloadId {
+    WorkloadId { kind: WorkloadKind::Subject, name: name.to_owned() }
 }
 
-fn place() -> Place {
-    Place { cpus: vec![CpuId(0), CpuId(1)], class: Class::SameSocket }
+fn place() -> CpuSet {
+    CpuSet { cpus: vec![CpuId(0), CpuId(1)], class: Distance::SameSocket }
 }
 
 /// Numbered as Linux does: one CPU of every core, socket by socket, and then their siblings.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::server;
 use crate::base::CpuId;
 use crate::hardware::host::Topology;
-use crate::jobs::soak::Class::{self, *};
+use crate::jobs::soak::Distance::{self, *};
 use crate::jobs::soak::placement::{Family, Planner};
 
 /// Also asserts what holds on any host: sets are disjoint, use only the given CPUs, and leave too
@@ -23,12 +23,12 @@ fn families(topology: &Topology, cpus: &[CpuId], width: usize) -> Vec<Family> {
 }
 
 /// Every set that is ever run, with its class.
-fn sets(topology: &Topology, cpus: &[CpuId], width: usize) -> BTreeMap<Vec<u32>, Class> {
+fn sets(topology: &Topology, cpus: &[CpuId], width: usize) -> BTreeMap<Vec<u32>, Distance> {
     let places = families(topology, cpus, width).into_iter().flat_map(|it| it.layouts).flatten();
     places.map(|place| (place.cpus.iter().map(|cpu| cpu.0).collect(), place.class)).collect()
 }
 
-fn census(sets: &BTreeMap<Vec<u32>, Class>) -> Vec<(Class, usize)> {
+fn census(sets: &BTreeMap<Vec<u32>, Distance>) -> Vec<(Distance, usize)> {
     let mut counts = BTreeMap::new();
     sets.values().for_each(|&class| *counts.entry(class).or_default() += 1);
     counts.into_iter().collect()

@@ -1,14 +1,19 @@
-//! One process's part of a soak, and its file. `docs/soak.md` gives the layout.
+//! What one launch of the command added to a soak, and its file. `docs/soak.md` gives the layout.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::io::{self, Read, Write};
-use std::path::Component;
+use std::path::{Component, Path};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Counts, Findings, Job, Lapse, Micros, Place, Settings, Violation, Workload};
-use crate::base::input::Lines;
+use super::folder::VIOLATIONS;
+use super::{
+    CpuSet, DistinctViolation, LostTime, Micros, SoakCounts, SoakSettings, Totals, Workload,
+    WorkloadId,
+};
+use crate::base::input::{self, Lines};
 use crate::base::{Error, Result, bail};
 use crate::hardware::host::{Host, TickRate};
 
@@ -16,26 +21,26 @@ use crate::hardware::host::{Host, TickRate};
 const VERSION: u32 = 2;
 pub(super) const EXTENSION: &str = "soak";
 
-/// Only its own process ever writes a leg, and only adds to it. So of two legs with one `id`, the
+/// Only its own process ever writes a launch, and only adds to it. So of two launches with one `id`, the
 /// one with more `waves` holds all that the other does, however folders are copied and resumed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Leg {
+pub(crate) struct Launch {
     /// Random.
     pub id: String,
-    /// Its place among the legs of its folder, from 1.
+    /// Its place among the launches of its folder, from 1.
     pub number: u32,
     /// The release that ran it.
     pub tsotrace: String,
     pub host: Host,
     pub ticks_per_ns: TickRate,
-    pub settings: Settings,
+    pub settings: SoakSettings,
     /// In seconds since 1970.
     pub started_at: u64,
     /// The waves of stretches that it has run.
     pub waves: u64,
     pub elapsed: Micros,
     #[serde(skip)]
-    pub findings: Findings,
+    pub totals: Totals,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,23 +51,25 @@ struct Header {
 /// Any line after the header.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Record<'a> {
-    Leg(Box<Cow<'a, Leg>>),
-    Planned(Cow<'a, Workload>),
+enum Line<'a> {
+    #[serde(rename = "leg")]
+    Launch(Box<Cow<'a, Launch>>),
+    Planned(Cow<'a, WorkloadId>),
     Cell {
-        workload: Cow<'a, Workload>,
-        place: Cow<'a, Place>,
-        counts: Cow<'a, Counts>,
+        workload: Cow<'a, WorkloadId>,
+        place: Cow<'a, CpuSet>,
+        counts: Cow<'a, SoakCounts>,
     },
-    Violation(Cow<'a, Violation>),
-    Lapse(Cow<'a, Lapse>),
+    Violation(Cow<'a, DistinctViolation>),
+    #[serde(rename = "lapse")]
+    Lost(Cow<'a, LostTime>),
     /// Of all earlier lines, without their endings.
     Crc32(u32),
 }
 
-impl Leg {
-    /// A first leg that has done nothing yet.
-    pub fn new(host: Host, ticks_per_ns: TickRate, settings: Settings) -> Self {
+impl Launch {
+    /// A first launch that has done nothing yet.
+    pub(super) fn new(host: Host, ticks_per_ns: TickRate, settings: SoakSettings) -> Self {
         Self {
             id: random_id(),
             number: 1,
@@ -73,8 +80,26 @@ impl Leg {
             started_at: unix_time(),
             waves: 0,
             elapsed: Micros(0),
-            findings: Findings::default(),
+            totals: Totals::default(),
         }
+    }
+
+    /// Reads a file, whose recordings are in the folder beside it.
+    pub fn open(file: &Path) -> Result<Self> {
+        Ok(Self::stored(file)?.with_paths(file.parent().unwrap_or(file)))
+    }
+
+    pub(super) fn stored(file: &Path) -> Result<Self> {
+        input::open(file).and_then(Self::read).map_err(|error| error.in_file(file.display()))
+    }
+
+    /// Turns the names of recordings into paths, where the files are there.
+    pub(super) fn with_paths(mut self, folder: &Path) -> Self {
+        for violation in &mut self.totals.violations {
+            let path = violation.recording.take().map(|name| folder.join(VIOLATIONS).join(name));
+            violation.recording = path.filter(|path| path.is_file());
+        }
+        self
     }
 
     pub(super) fn file_name(&self) -> String {
@@ -82,16 +107,16 @@ impl Leg {
     }
 
     pub(super) fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let Findings { planned, cells, violations, lapses } = &self.findings;
-        let cells = cells.iter().map(|((workload, place), counts)| Record::Cell {
+        let Totals { planned, cells, violations, lost } = &self.totals;
+        let cells = cells.iter().map(|((workload, place), counts)| Line::Cell {
             workload: Cow::Borrowed(workload),
             place: Cow::Borrowed(place),
             counts: Cow::Borrowed(counts),
         });
-        let records = std::iter::once(Record::Leg(Box::new(Cow::Borrowed(self))))
-            .chain(planned.iter().map(Cow::Borrowed).map(Record::Planned))
-            .chain(violations.iter().map(Cow::Borrowed).map(Record::Violation))
-            .chain(lapses.iter().map(Cow::Borrowed).map(Record::Lapse))
+        let records = std::iter::once(Line::Launch(Box::new(Cow::Borrowed(self))))
+            .chain(planned.iter().map(Cow::Borrowed).map(Line::Planned))
+            .chain(violations.iter().map(Cow::Borrowed).map(Line::Violation))
+            .chain(lost.iter().map(Cow::Borrowed).map(Line::Lost))
             .chain(cells);
         let header = serde_json::to_string(&Header { tsotrace_soak: VERSION });
         let mut sum = crc32fast::Hasher::new();
@@ -100,7 +125,7 @@ impl Leg {
             sum.update(line.as_bytes());
             writeln!(out, "{line}")?;
         }
-        writeln!(out, "{}", serde_json::to_string(&Record::Crc32(sum.finalize()))?)
+        writeln!(out, "{}", serde_json::to_string(&Line::Crc32(sum.finalize()))?)
     }
 
     pub(super) fn read(file: impl Read) -> Result<Self> {
@@ -110,25 +135,24 @@ impl Leg {
             parser.take(line.text.trim()).map_err(|error| error.at_line(line.number))?;
         }
         match parser.stage {
-            Stage::Verified(leg) => Ok(leg.with_plan()),
+            Stage::Verified(launch) => Ok(launch.with_plan()),
             _ => bail!("the file is truncated: it ends before its checksum; copy it again"),
         }
     }
 
-    /// Works out what a leg of version 1 was to run, unless it went all round its workloads.
+    /// Works out what a launch of version 1 was to run, unless it went all round its workloads.
     fn with_plan(mut self) -> Self {
-        let Self { findings, settings, waves, .. } = &mut self;
-        let reached = findings.totals_by(|workload, _| workload).len() as u64;
-        let went_round = *waves > reached || findings.cells.values().any(|it| it.stretches > 1);
-        if findings.planned.is_empty() && !went_round {
-            let widest =
-                findings.cells.keys().map(|(_, place)| place.cpus.len()).fold(2, usize::max);
-            let is_asked = |it: &Workload| {
+        let Self { totals, settings, waves, .. } = &mut self;
+        let reached = HashSet::<_>::from_iter(totals.cells.keys().map(|(it, _)| it)).len() as u64;
+        let went_round = *waves > reached || totals.cells.values().any(|it| it.stretches > 1);
+        if totals.planned.is_empty() && !went_round {
+            let widest = totals.cells.keys().map(|(_, place)| place.cpus.len()).fold(2, usize::max);
+            let is_asked = |it: &WorkloadId| {
                 settings.workloads.contains(&it.name) || settings.workloads.is_empty()
             };
-            let jobs = Job::defaults().unwrap_or_default().into_iter();
-            let fitting = jobs.filter(|job| job.widths(widest)[0] <= widest);
-            findings.planned.extend(fitting.map(|job| job.workload()).filter(is_asked));
+            let workloads = Workload::defaults().unwrap_or_default().into_iter();
+            let fitting = workloads.filter(|workload| workload.widths(widest)[0] <= widest);
+            totals.planned.extend(fitting.map(|workload| workload.id()).filter(is_asked));
         }
         self
     }
@@ -145,8 +169,8 @@ enum Stage {
     #[default]
     Start,
     AfterHeader,
-    Within(Leg),
-    Verified(Leg),
+    Within(Launch),
+    Verified(Launch),
 }
 
 impl Parser {
@@ -160,13 +184,13 @@ impl Parser {
         self.stage = match std::mem::take(&mut self.stage) {
             Stage::Start => check_header(line).map(|()| Stage::AfterHeader)?,
             Stage::AfterHeader => match record()? {
-                Record::Leg(leg) => Stage::Within(leg.into_owned()),
+                Line::Launch(launch) => Stage::Within(launch.into_owned()),
                 _ => return Err(damaged("the `leg` line is missing")),
             },
-            Stage::Within(leg) => match record()? {
-                Record::Crc32(stored) if stored == sum => Stage::Verified(leg),
-                Record::Crc32(_) => return Err(damaged("it fails its checksum")),
-                record => Stage::Within(with_record(leg, record)?),
+            Stage::Within(launch) => match record()? {
+                Line::Crc32(stored) if stored == sum => Stage::Verified(launch),
+                Line::Crc32(_) => return Err(damaged("it fails its checksum")),
+                record => Stage::Within(with_line(launch, record)?),
             },
             Stage::Verified(_) => return Err(damaged("text follows its checksum")),
         };
@@ -184,26 +208,26 @@ fn check_header(line: &str) -> Result<()> {
     }
 }
 
-fn with_record(mut leg: Leg, record: Record<'_>) -> Result<Leg> {
-    let findings = &mut leg.findings;
+fn with_line(mut launch: Launch, record: Line<'_>) -> Result<Launch> {
+    let totals = &mut launch.totals;
     match record {
-        Record::Planned(workload) => _ = findings.planned.insert(workload.into_owned()),
-        Record::Cell { workload, place, counts } => {
-            findings.add_counts(workload.into_owned(), place.into_owned(), &counts)
+        Line::Planned(workload) => _ = totals.planned.insert(workload.into_owned()),
+        Line::Cell { workload, place, counts } => {
+            totals.add_counts(workload.into_owned(), place.into_owned(), &counts)
         }
-        Record::Violation(violation) => {
+        Line::Violation(violation) => {
             // A folder from elsewhere must not be able to pull other files into a report.
             if let Some(name) = &violation.recording
                 && !matches!(name.components().collect::<Vec<_>>()[..], [Component::Normal(_)])
             {
                 return Err(damaged("a recording must be a plain file name"));
             }
-            findings.add_violation(violation.into_owned());
+            totals.add_violation(violation.into_owned());
         }
-        Record::Lapse(lapse) => findings.add_lapse(lapse.into_owned()),
-        Record::Leg(_) | Record::Crc32(_) => return Err(damaged("this line is out of place")),
+        Line::Lost(lost) => totals.add_lost(lost.into_owned()),
+        Line::Launch(_) | Line::Crc32(_) => return Err(damaged("this line is out of place")),
     }
-    Ok(leg)
+    Ok(launch)
 }
 
 fn damaged(how: impl std::fmt::Display) -> Error {

@@ -12,7 +12,7 @@ use crate::hardware::host::{TickRate, on_cpus};
 const DRIFT: f64 = 0.15;
 const SLACK: Duration = Duration::from_millis(5);
 
-pub(super) struct Vigil<'a> {
+pub(super) struct ClockWatch<'a> {
     cpus: &'a [CpuId],
     start: Vec<Reading>,
 }
@@ -26,7 +26,7 @@ struct Reading {
     after: Instant,
 }
 
-impl<'a> Vigil<'a> {
+impl<'a> ClockWatch<'a> {
     /// Fails if a CPU cannot be run on.
     pub fn begin(cpus: &'a [CpuId]) -> Result<Self> {
         Ok(Self { cpus, start: read(cpus)? })
