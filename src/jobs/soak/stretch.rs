@@ -139,7 +139,9 @@ impl Stretch<'_> {
         let report = trial.run(&mut |_| ())?;
         if report.outcome() == Verdict::Inconclusive {
             let loss = if report.ending.void { Loss::Void } else { Loss::Blind };
-            return Ok(StretchResult::lost(loss, report.reason().unwrap_or_default()));
+            let mut result = StretchResult::lost(loss, report.reason().unwrap_or_default());
+            result.counts.withdrawn = report.tally.withdrawn.into();
+            return Ok(result);
         }
         let faults = faults(&report);
         let recording = (report.recorded && !faults.is_empty()).then(|| fs::read(self.scratch));
