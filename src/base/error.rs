@@ -25,11 +25,6 @@ impl Error {
         self
     }
 
-    /// Whether the error is about a file.
-    pub(crate) fn has_file(&self) -> bool {
-        self.file.is_some()
-    }
-
     /// Adds the file, unless one is already there.
     pub(crate) fn in_file(mut self, file: impl Display) -> Self {
         self.file.get_or_insert_with(|| file.to_string());

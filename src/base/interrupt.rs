@@ -56,3 +56,9 @@ pub(crate) fn catch() {
         }
     }
 }
+
+/// Has the effect of a first Ctrl-C.
+#[cfg(feature = "cli")]
+pub(crate) fn request() {
+    REQUESTED.store(true, Relaxed);
+}

@@ -1,11 +1,13 @@
 //! The violations and anomalies in a series of rounds, each with its evidence.
 
+use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::judge::{Standing, Tally};
 use super::timeline::Timeline;
+use crate::base::text::wrapped;
 use crate::base::{Budget, Result, Verdict};
 use crate::check::history::{Condition, Witness};
 use crate::check::replay::{Call, HistoryEvent, Replay, replay};
@@ -25,7 +27,7 @@ pub(crate) struct Finding {
     pub evidence: Vec<Evidence>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Claim {
     Violates(Condition),
     /// No run of this machine explains the accesses.
@@ -45,6 +47,19 @@ pub(crate) enum Evidence {
         title: &'static str,
         text: String,
     },
+    /// Any of these as it is printed, which is how it comes from a plugin's process.
+    Drawn(String),
+}
+
+impl fmt::Display for Evidence {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Timeline(timeline) => timeline.witness.fmt(f),
+            Self::Sentence(text) => f.write_str(&wrapped(text, "  ")),
+            Self::Listing { title, text } => write!(f, "{title}:\n\n{text}"),
+            Self::Drawn(text) => f.write_str(text),
+        }
+    }
 }
 
 impl Finding {

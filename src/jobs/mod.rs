@@ -17,6 +17,8 @@ pub(crate) mod judge;
 pub(crate) mod litmus;
 pub(crate) mod own_code;
 #[cfg(feature = "cli")]
+pub(crate) mod plugin;
+#[cfg(feature = "cli")]
 pub(crate) mod record;
 #[cfg(feature = "cli")]
 pub(crate) mod report;

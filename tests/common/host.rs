@@ -20,8 +20,21 @@ pub fn hardware_turn() -> File {
 /// A turn on the cores, or `None`, loudly, if the control shows nothing here.
 #[must_use]
 pub fn turn_on_fit_host() -> Option<File> {
+    turn_unless(why_the_control_fails)
+}
+
+/// The same, for a test that needs its subject to be called, but needs no race. A busy host will do.
+#[must_use]
+pub fn turn_on_host_that_runs() -> Option<File> {
+    turn_unless(|attempt| {
+        let control = control(attempt);
+        (control["rounds"] == 0).then(|| control["reason"].to_string())
+    })
+}
+
+fn turn_unless(obstacle: fn(u32) -> Option<String>) -> Option<File> {
     let turn = hardware_turn();
-    let failures: Option<Vec<_>> = (0..ATTEMPTS).map(why_the_control_fails).collect();
+    let failures: Option<Vec<_>> = (0..ATTEMPTS).map(obstacle).collect();
     let Some(mut reasons) = failures else { return Some(turn) };
     skip_loudly(&reasons.pop().unwrap());
     None
@@ -43,12 +56,16 @@ pub fn unless_blind(mut command: impl FnMut() -> Output) -> Option<Output> {
     None
 }
 
-/// The control is a correct subject, which is `ok` only on a host that could have shown a fault.
 fn why_the_control_fails(attempt: u32) -> Option<String> {
+    control(attempt)["reason"].as_str().map(String::from)
+}
+
+/// Runs a correct subject, which is `ok` only on a host that could have shown a fault.
+fn control(attempt: u32) -> serde_json::Value {
     let time = format!("{}ms", 50 << attempt);
     let output = tsotrace(["run", "seqlock", "--json", "--time", &time]);
     assert!([0, 3].contains(&output.status), "{output:?}");
-    output.json()[0]["reason"].as_str().map(String::from)
+    output.json().remove(0)
 }
 
 /// Says that this test could not run here, past the test runner's capture. If `TSOTRACE_SKIPS`

@@ -10,7 +10,9 @@ use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 
-pub use host::{hardware_turn, skip_loudly, turn_on_fit_host, unless_blind};
+pub use host::{
+    hardware_turn, skip_loudly, turn_on_fit_host, turn_on_host_that_runs, unless_blind,
+};
 
 /// A finished run of the `tsotrace` command.
 #[derive(Debug)]

@@ -6,7 +6,20 @@ use std::str::FromStr;
 use crate::base::Error;
 
 /// A correctness condition. `docs/conditions.md` defines each, and says what it can miss.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    serde::Serialize,
+    serde::Deserialize,
+)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Condition {
     /// Linearizability: some legal sequence respects real time.

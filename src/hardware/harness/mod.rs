@@ -25,3 +25,5 @@ pub(crate) use recorder::{Script, overhead};
 pub(crate) use skew::Skew;
 pub(crate) use subject::{Objects, Subject};
 pub(crate) use tape::{Tape, blank_client};
+#[cfg(feature = "cli")]
+pub(crate) use task::Task;

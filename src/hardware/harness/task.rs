@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-pub(super) struct Task {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Task {
     id: libc::pid_t,
     clock: libc::clockid_t,
 }

@@ -1,9 +1,9 @@
 //! The layout of `include/tsotrace.h`.
 
-use std::ffi::{c_char, c_void};
+use std::ffi::{CStr, c_char, c_void};
 
 pub(super) const VERSION: u32 = 1;
-pub(super) const ENTRY: &str = "tsotrace_plugin_table";
+pub(super) const ENTRY: &CStr = c"tsotrace_plugin_table";
 
 pub(super) const BUFFERS: u32 = 1;
 pub(super) const DRAINS: u32 = 2;

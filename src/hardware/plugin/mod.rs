@@ -1,21 +1,22 @@
 //! Subjects from a shared library, through the table in `include/tsotrace.h`.
 //!
 //! A plugin is the user's own code, and runs with the process's rights. The table is checked for
-//! mistakes; a wild pointer in it is a crash, which the command line contains in a child process.
+//! mistakes; a wild pointer in it is a crash, which `jobs::plugin` contains in a child process.
 
 mod abi;
 mod clients;
+mod lifecycle;
 mod object;
 
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, CString, c_char, c_void};
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-
-use libloading::Library;
 
 use crate::base::{Error, Result, bail};
 use crate::hardware::harness::Subject;
 use crate::hardware::subjects::lock::Guarded;
 use crate::model::spec::{Access, Family, MethodId, Spec, lock};
+pub(crate) use lifecycle::{POLL, Trouble, Watch};
 use object::{Foreign, Functions};
 
 /// More subjects or operations than this means that the count is garbage.
@@ -26,25 +27,40 @@ pub(crate) fn load(path: &Path) -> Result<Vec<Subject>> {
     subjects(path).map_err(|error| error.in_file(path.display()))
 }
 
-fn subjects(path: &Path) -> Result<Vec<Subject>> {
+/// Binds every symbol now, so that a missing one is an error here and no crash later.
+fn entry(path: &Path) -> Result<abi::Entry> {
     // A bare name would be looked for among the system's libraries.
     let path =
         path.canonicalize().map_err(|error| Error::new(format_args!("cannot open: {error}")))?;
+    let path = CString::new(path.as_os_str().as_bytes()).map_err(Error::new)?;
     // SAFETY: running the library's initialisers is what the user asked for.
-    let library = unsafe { Library::new(&path) }.map_err(|error| {
-        let cause = std::error::Error::source(&error)
-            .map_or_else(|| error.to_string(), ToString::to_string);
-        Error::new(format_args!("cannot load this as a shared library: {cause}"))
-    })?;
-    let library = Box::leak(Box::new(library));
-    // SAFETY: the header gives the symbol this type.
-    let Ok(entry) = (unsafe { library.get::<abi::Entry>(abi::ENTRY) }) else {
-        bail!("the library has no symbol `{}`; define it as tsotrace.h declares it", abi::ENTRY);
+    let library = unsafe { libc::dlopen(path.as_ptr(), libc::RTLD_NOW) };
+    if library.is_null() {
+        // SAFETY: after a failure `dlerror` gives a string, which is copied at once.
+        let cause = unsafe { CStr::from_ptr(libc::dlerror()) }.to_string_lossy();
+        bail!("cannot load this as a shared library: {cause}");
+    }
+    // SAFETY: the library is never closed, and the header gives the symbol this type.
+    let entry = unsafe {
+        std::mem::transmute::<*mut c_void, Option<abi::Entry>>(libc::dlsym(
+            library,
+            abi::ENTRY.as_ptr(),
+        ))
     };
+    entry.ok_or_else(|| {
+        let name = abi::ENTRY.to_string_lossy();
+        Error::new(format_args!(
+            "the library has no symbol `{name}`; define it as tsotrace.h declares it"
+        ))
+    })
+}
+
+fn subjects(path: &Path) -> Result<Vec<Subject>> {
+    let entry = entry(path)?;
     // SAFETY: by the header, the function returns null or a table that lasts, and every version of
     // the table starts with its version.
     let table = match unsafe { entry() } {
-        table if table.is_null() => bail!("`{}` returned NULL", abi::ENTRY),
+        table if table.is_null() => bail!("`{}` returned NULL", abi::ENTRY.to_string_lossy()),
         // SAFETY: as above.
         table => match unsafe { table.cast::<u32>().read() } {
             // SAFETY: the version says that the table has this layout.

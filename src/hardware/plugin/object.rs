@@ -7,6 +7,7 @@ use std::ptr::NonNull;
 use tsotrace_asm::{Memory, NamedWords, Word};
 
 use super::abi;
+use super::lifecycle::{report_null, watched};
 use crate::model::object::{Call, Caller, Object};
 use crate::model::reply::Reply;
 use crate::model::spec::{Spec, Type};
@@ -30,14 +31,10 @@ unsafe impl Send for Foreign {}
 unsafe impl Sync for Foreign {}
 
 impl Foreign {
-    /// The harness reports the panic as the subject's failure.
     pub fn new(functions: &'static Functions, threads: usize) -> Self {
         // SAFETY: the header gives `create` this signature.
-        let object = unsafe { (functions.create)(threads as u32) };
-        Self {
-            functions,
-            object: NonNull::new(object).expect("the plugin's `create` returned NULL"),
-        }
+        let object = watched("create", || unsafe { (functions.create)(threads as u32) });
+        Self { functions, object: NonNull::new(object).unwrap_or_else(|| report_null()) }
     }
 }
 
@@ -45,7 +42,7 @@ impl Drop for Foreign {
     fn drop(&mut self) {
         if let Some(destroy) = self.functions.destroy {
             // SAFETY: the object came from the matching `create`, and no thread is using it.
-            unsafe { destroy(self.object.as_ptr()) }
+            watched("destroy", || unsafe { destroy(self.object.as_ptr()) });
         }
     }
 }

@@ -51,6 +51,12 @@ pub(crate) struct TrialReport {
 }
 
 impl TrialReport {
+    /// Of a run that has no rounds to show.
+    pub fn empty(tally: Tally, cpus: &[CpuId], ending: Ending, elapsed: Duration) -> Self {
+        let (cpus, skew) = (cpus.to_vec(), Ticks::ZERO);
+        Self { tally, ending, cpus, skew, elapsed, recorded: false, unsaved: None }
+    }
+
     pub fn outcome(&self) -> Verdict {
         match self
             .tally
@@ -115,14 +121,13 @@ impl Trial<'_> {
         let cpus = &self.rig.cpus[..self.rig.cpus.len().min(self.subject.max_threads)];
         let variables = self.subject.variables(cpus.len())?;
         let tally = || Tally::new(self.conditions, self.subject.traced.then_some(Model::Tso));
-        let unstarted = |doubt, void| TrialReport {
-            tally: tally(),
-            ending: Ending { doubt, void, failure: None },
-            cpus: cpus.to_vec(),
-            skew: Ticks::ZERO,
-            elapsed: start.elapsed(),
-            recorded: false,
-            unsaved: None,
+        let unstarted = |doubt, void| {
+            TrialReport::empty(
+                tally(),
+                cpus,
+                Ending { doubt, void, failure: None },
+                start.elapsed(),
+            )
         };
         let interrupted = || interrupt::requested().then(|| INTERRUPTED.to_owned());
         if let Some(obstacle) = self.rig.obstacle.clone().or_else(interrupted) {

@@ -105,6 +105,7 @@ fn card(number: usize, placed: &PlacedFinding, is_open: bool) -> Markup {
                 @match evidence {
                     Evidence::Timeline(timeline) => (**timeline),
                     Evidence::Sentence(text) => p { (sentence(text)) },
+                    Evidence::Drawn(text) => pre { (text) },
                     Evidence::Listing { title, text } => {
                         details open[!has_timeline] {
                             summary { (title) }

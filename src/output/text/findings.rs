@@ -14,11 +14,7 @@ pub(super) fn finding(name: &str, Finding { claim, evidence }: &Finding) -> Stri
         Claim::Failed(how) => wrapped(&format!("{name} failed: {}.", printable(how)), ""),
         Claim::Anomaly => format!("An anomaly in {name} (legal under TSO, but not linearizable):"),
     }];
-    paragraphs.extend(evidence.iter().map(|evidence| match evidence {
-        Evidence::Timeline(timeline) => timeline.witness.to_string(),
-        Evidence::Sentence(text) => wrapped(text, "  "),
-        Evidence::Listing { title, text } => format!("{title}:\n\n{text}"),
-    }));
+    paragraphs.extend(evidence.iter().map(Evidence::to_string));
     paragraphs.join("\n\n")
 }
 

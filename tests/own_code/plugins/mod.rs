@@ -1,14 +1,15 @@
 //! C plugins, built with the system's compiler.
 
+mod mishaps;
+
 use std::fs;
 use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::common::{Output, tsotrace};
-use crate::turn_on_a_fit_host;
+use crate::common::{Output, tsotrace, turn_on_fit_host, turn_on_host_that_runs, unless_blind};
 
-const DEKKER: &str = include_str!("../../examples/plugins/dekker.c");
+const DEKKER: &str = include_str!("../../../examples/plugins/dekker.c");
 
 struct Plugin(TempDir);
 
@@ -34,14 +35,12 @@ impl Plugin {
         Self::build(&DEKKER.replace(from, to), &["-DFENCED", "-w"])
     }
 
+    fn path(&self, name: &str) -> String {
+        self.0.path().join(name).to_str().unwrap().to_owned()
+    }
+
     fn run(&self, args: &[&str]) -> Output {
-        tsotrace(
-            [
-                &["run", "--json", "--plugin", self.0.path().join("plugin.so").to_str().unwrap()],
-                args,
-            ]
-            .concat(),
-        )
+        tsotrace([&["run", "--json", "--plugin", &self.path("plugin.so")], args].concat())
     }
 }
 
@@ -49,14 +48,17 @@ const STRICT: [&str; 4] = ["-std=c11", "-Wall", "-Wextra", "-Werror"];
 
 #[test]
 fn dekker_is_caught_without_its_fence_and_passes_with_it() {
-    let Some(_turn) = turn_on_a_fit_host() else { return };
+    let Some(_turn) = turn_on_fit_host() else { return };
     let unfenced = Plugin::build(DEKKER, &STRICT);
     let caught = unfenced.run(&["--time", "60s", "--save", unfenced.0.path().to_str().unwrap()]);
     assert_eq!((caught.status, &caught.json()[0]["subject"]), (1, &"dekker".into()));
     assert_eq!(tsotrace(["check", caught.json()[0]["saved"][0].as_str().unwrap()]).status, 1);
 
+    let text = tsotrace(["run", "--time", "60s", "--plugin", &unfenced.path("plugin.so")]).stdout;
+    assert!(text.contains("dekker violates tso:") && text.contains("time ->"), "{text}");
+
     let fenced = Plugin::build(DEKKER, &["-DFENCED"]);
-    let passed = fenced.run(&["dekker", "--time", "300ms"]);
+    let Some(passed) = unless_blind(|| fenced.run(&["dekker", "--time", "300ms"])) else { return };
     assert_eq!((passed.status, passed.json().len()), (0, 1), "{passed:?}");
     fenced.run(&["decker"]).assert_refused(&["no subject `decker`", "dekker"]);
     fenced.run(&["--accesses"]).assert_refused(&["--accesses"]);
@@ -64,7 +66,6 @@ fn dekker_is_caught_without_its_fence_and_passes_with_it() {
 
 #[test]
 fn a_bad_table_is_refused_with_its_cause() {
-    let Some(_turn) = turn_on_a_fit_host() else { return };
     for (from, to, cause) in [
         ("*tsotrace_plugin_table(void) {", "*other(void) {", "no symbol `tsotrace_plugin_table`"),
         ("{TSOTRACE_PLUGIN_VERSION,", "{2,", "interface version 2"),
@@ -85,7 +86,7 @@ fn a_bad_table_is_refused_with_its_cause() {
 
 #[test]
 fn a_plugin_that_crashes_hangs_or_exits_is_a_violation() {
-    let Some(_turn) = turn_on_a_fit_host() else { return };
+    let Some(_turn) = turn_on_host_that_runs() else { return };
     for (fault, report) in [
         ("*(volatile int *)0 = 1;", "crashed with SIGSEGV"),
         ("abort();", "crashed with SIGABRT"),
@@ -113,9 +114,9 @@ fn a_plugin_that_crashes_hangs_or_exits_is_a_violation() {
 #[test]
 #[ignore = "needs Concurrency Kit's headers (libck-dev)"]
 fn concurrency_kit_meets_its_specifications() {
-    let Some(_turn) = turn_on_a_fit_host() else { return };
-    let output =
-        Plugin::build(include_str!("../../examples/plugins/ck.c"), &[]).run(&["--time", "1s"]);
+    let Some(_turn) = turn_on_fit_host() else { return };
+    let plugin = Plugin::build(include_str!("../../../examples/plugins/ck.c"), &[]);
+    let Some(output) = unless_blind(|| plugin.run(&["--time", "1s"])) else { return };
     let subjects: Vec<_> = output.json().iter().map(|result| result["subject"].clone()).collect();
     assert_eq!(subjects, ["ck-spinlock", "ck-ticket-lock", "ck-sequence"]);
     assert_eq!(output.status, 0, "{output:?}");

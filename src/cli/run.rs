@@ -1,8 +1,5 @@
 //! `tsotrace run`.
 
-mod plugin;
-mod supervisor;
-
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -14,6 +11,7 @@ use crate::check::history::Condition;
 use crate::hardware::harness::Subject;
 use crate::hardware::subjects;
 use crate::jobs::judge::Rig;
+use crate::jobs::plugin;
 use crate::jobs::run::{RunRecord, RunSettings};
 use crate::output::junit::Case;
 use crate::output::{terminal, text};
@@ -63,34 +61,30 @@ impl Args {
 pub(super) fn run(args: &Args) -> Result<Status> {
     let seed = args.seed.unwrap_or_else(random_seed);
     args.plugin.as_deref().map(files::protect);
-    if let Some((library, task)) = args.plugin.as_deref().zip(supervisor::Task::assigned()) {
-        return plugin::serve(args, library, task);
+    // Before a plugin is loaded, which may change the CPUs that this thread is allowed.
+    let rig = args.placement.rig()?;
+    if let Some((library, child)) = args.plugin.as_deref().zip(plugin::Child::this()) {
+        let run = |subject: &_, seed| run_subject(&args.settings(&rig, seed), subject);
+        return child.serve(library, &run).map(|()| Status::OK);
     }
     args.junit.prepare()?;
-    let cases = match (&args.plugin, &args.subjects[..]) {
-        (Some(library), _) => plugin::supervise(args, library, seed)?,
-        (None, []) => run_subjects(args, subjects::DEFAULT.map(subjects::named), seed)?,
-        (None, names) => run_subjects(args, names.iter().map(|name| subjects::named(name)), seed)?,
+    let (subjects, offers) = match (&args.plugin, &args.subjects[..]) {
+        (Some(library), names) => (Vec::new(), plugin::offers(library, names)?),
+        (None, []) => (subjects::DEFAULT.map(subjects::named).into(), Vec::new()),
+        (None, names) => (names.iter().map(|name| subjects::named(name)).collect(), Vec::new()),
     };
-    args.junit.write("run", &cases)?;
-    let statuses = cases.iter().map(|case| case.verdict.map_or(Status::BadInput, Status::Judged));
-    Ok(statuses.fold(Status::OK, Status::max))
-}
-
-fn run_subjects(
-    args: &Args,
-    subjects: impl IntoIterator<Item = Result<Subject>>,
-    seed: u64,
-) -> Result<Vec<Case>> {
     let subjects = subjects.into_iter().collect::<Result<Vec<_>>>()?;
-    let rig = args.placement.rig()?;
     args.save.as_deref().map(files::make_folder).transpose()?;
     let settings = args.settings(&rig, seed);
-    let mut records = subjects.into_iter().map(|subject| {
+    let own = subjects.into_iter().map(|subject| {
         let subject = if args.accesses { subject.traced() } else { subject };
         (subject.name.to_string(), run_subject(&settings, &subject))
     });
-    show(args, &rig, &mut records)
+    let offered = offers.iter().map(|offer| (offer.name.clone(), offer.run(&settings)));
+    let cases = show(args, &rig, &mut own.chain(offered))?;
+    args.junit.write("run", &cases)?;
+    let statuses = cases.iter().map(|case| case.verdict.map_or(Status::BadInput, Status::Judged));
+    Ok(statuses.fold(Status::OK, Status::max))
 }
 
 fn run_subject(settings: &RunSettings<'_>, subject: &Subject) -> Result<RunRecord> {

@@ -1,0 +1,165 @@
+//! Correct plugins that are slow or are interfered with, and plugins that must never pass.
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread::{self, sleep};
+use std::time::Duration;
+
+use super::Plugin;
+use crate::common::{Output, hardware_turn, signal, tsotrace, turn_on_host_that_runs};
+
+/// Has a counter print its process's id once, when it is first called.
+const ANNOUNCE: &str = r#"-DON_CALL=static int told; if (!told++) dprintf(1, "%d\n", getpid())"#;
+
+fn counter(macros: &[&str]) -> Plugin {
+    Plugin::build(include_str!("counter.c"), macros)
+}
+
+#[track_caller]
+fn assert_not_accused(output: &Output) {
+    assert!([0, 3].contains(&output.status) && output.json().len() == 1, "{output:?}");
+}
+
+/// Starts a run in a process group of its own, and returns once the plugin has been called, with
+/// the id of the process that loaded it.
+fn started(plugin: &Plugin, time: &str) -> (Child, i32) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_tsotrace"));
+    command.args("run --json --plugin plugin.so --save out --junit junit.xml --time".split(' '));
+    command.arg(time).current_dir(&plugin.0).process_group(0);
+    let mut run = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(run.stderr.as_mut().unwrap()).lines();
+    let process = lines.find_map(|line| line.unwrap().parse().ok()).unwrap();
+    (run, process)
+}
+
+fn saved(plugin: &Plugin) -> Vec<String> {
+    let files = fs::read_dir(plugin.0.path().join("out")).unwrap();
+    files.map(|file| file.unwrap().file_name().into_string().unwrap()).collect()
+}
+
+#[test]
+fn a_slow_plugin_is_no_violation() {
+    let _turn = hardware_turn();
+    // They spend their time asleep, so they can share the cores.
+    thread::scope(|scope| {
+        for slowness in [
+            "-DON_CALL=usleep(100000)",
+            "-DON_CALL=static int once; if (!once++) sleep(6)",
+            "-DON_LOAD=sleep(6)",
+            "-DON_CREATE=static int once; if (!once++) sleep(12)",
+            "-DON_DESTROY=sleep(1)",
+        ] {
+            scope
+                .spawn(move || assert_not_accused(&counter(&[slowness]).run(&["--time", "100ms"])));
+        }
+    });
+}
+
+#[test]
+fn a_suspended_plugin_is_no_violation() {
+    let Some(turn) = turn_on_host_that_runs() else { return };
+    let plugins = [true, false].map(|with_parent| {
+        let plugin = counter(&[ANNOUNCE]);
+        let (run, process) = started(&plugin, "1s");
+        let target = if with_parent { -(run.id() as i32) } else { process };
+        signal(target, libc::SIGSTOP);
+        (plugin, run, target)
+    });
+    drop(turn);
+    sleep(Duration::from_secs(13));
+    let _turn = hardware_turn();
+    for (_plugin, run, target) in plugins {
+        signal(target, libc::SIGCONT);
+        assert_not_accused(&Output::of(run));
+    }
+}
+
+#[test]
+fn a_plugin_that_is_killed_from_outside_is_inconclusive() {
+    let Some(_turn) = turn_on_host_that_runs() else { return };
+    for number in [libc::SIGKILL, libc::SIGHUP] {
+        let plugin = counter(&[ANNOUNCE]);
+        let (run, process) = started(&plugin, "60s");
+        signal(process, number);
+        let output = Output::of(run);
+        assert!(output.status == 3 && output.stdout.contains("ended by signal"), "{output:?}");
+        assert_eq!(saved(&plugin), [""; 0]);
+    }
+}
+
+#[test]
+fn ctrl_c_prints_what_was_found_and_finishes_the_files() {
+    let Some(_turn) = turn_on_host_that_runs() else { return };
+    // A terminal signals the whole group, and `kill` only the command.
+    for sign in [-1, 1] {
+        let plugin = counter(&[ANNOUNCE]);
+        let (run, _) = started(&plugin, "1h");
+        sleep(Duration::from_millis(500));
+        signal(sign * run.id() as i32, libc::SIGINT);
+        let output = Output::of(run);
+        assert_not_accused(&output);
+        assert_eq!(saved(&plugin), ["counter.tsot"], "{output:?}");
+        let checked = tsotrace(["check", "--json", &plugin.path("out/counter.tsot")]);
+        assert_eq!(checked.json()[0]["operations"], output.json()[0]["operations"]);
+        assert!(fs::read_to_string(plugin.path("junit.xml")).unwrap().contains("</testsuites>"));
+    }
+}
+
+#[test]
+fn a_missing_symbol_or_object_is_bad_input() {
+    let unlinked = counter(&["-DON_CALL=helper_from_another_library()"]);
+    unlinked.run(&[]).assert_refused(&["plugin.so", "helper_from_another_library"]);
+    let Some(_turn) = turn_on_host_that_runs() else { return };
+    counter(&["-DON_CREATE=return NULL"]).run(&[]).assert_refused(&["`create` returned NULL"]);
+}
+
+#[test]
+fn a_create_or_destroy_that_never_returns_is_a_violation() {
+    let Some(_turn) = turn_on_host_that_runs() else { return };
+    thread::scope(|scope| {
+        for (fault, report) in [
+            ("-DON_CREATE=pause()", "`create` does not return"),
+            ("-DON_DESTROY=for (;;) usleep(1000)", "`destroy` does not return"),
+        ] {
+            scope.spawn(move || {
+                let output = counter(&[fault]).run(&["--time", "60s"]);
+                assert!(output.status == 1 && output.stdout.contains(report), "{output:?}");
+            });
+        }
+    });
+}
+
+#[test]
+fn a_plugin_that_does_nothing_is_never_ok() {
+    let _turn = hardware_turn();
+    let output = Plugin::build(include_str!("does_nothing.c"), &[]).run(&["--time", "300ms"]);
+    assert_eq!(output.status, 3, "{output:?}");
+}
+
+#[test]
+fn faults_that_only_stamps_show_are_never_ok_however_busy_the_cpus() {
+    let plugin = Plugin::build(include_str!("stamps_only.c"), &[]);
+    let _turn = hardware_turn();
+    let cores = core_affinity::get_core_ids().unwrap();
+    let cores = &cores[..cores.len().min(2)];
+    let cpus = Vec::from_iter(cores.iter().map(|core| core.id.to_string())).join(",");
+    for loops in 0..=2 {
+        let done = &AtomicBool::new(false);
+        let output = thread::scope(|scope| {
+            for &core in cores.iter().cycle().take(loops * cores.len()) {
+                scope.spawn(move || {
+                    core_affinity::set_for_current(core);
+                    while !done.load(Relaxed) {}
+                });
+            }
+            let run = scope.spawn(|| plugin.run(&["--time", "500ms", "--cpus", &cpus])).join();
+            done.store(true, Relaxed);
+            run.unwrap()
+        });
+        let lines = output.json();
+        assert!(lines.len() == 3 && lines.iter().all(|it| it["verdict"] != "ok"), "{output:?}");
+    }
+}
