@@ -51,6 +51,17 @@ pub(crate) fn probe(path: &Path) -> Result<()> {
     if is_pipe { Ok(()) } else { Draft::create(path).map(drop) }
 }
 
+/// A folder's entries in order, without hidden ones: drafts, files that `rsync` has not finished,
+/// and the `._name` companions that macOS puts in archives.
+#[cfg(feature = "cli")]
+pub(crate) fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let list = || fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>();
+    let mut paths = list().map_err(|error| error.in_file(folder.display()))?;
+    paths.retain(|path| path.file_name().is_none_or(|it| !it.as_encoded_bytes().starts_with(b".")));
+    paths.sort();
+    Ok(paths)
+}
+
 /// Makes a folder for output, and the folders above it.
 pub(crate) fn make_folder(folder: &Path) -> Result<()> {
     fs::create_dir_all(folder).map_err(|error| {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Status;
 use super::options::{Cpus, duration};
 use crate::base::{Result, Verdict, bail, files, input, interrupt};
-use crate::jobs::bench::{self, BenchRecord, Measurement, Plan, RUNS, baseline, json};
+use crate::jobs::bench::{self, BenchPlan, BenchRecord, Measurement, RUNS, baseline, json};
 use crate::jobs::record::{Counts, Summary};
 use crate::output::bench::{Shown, csv, text};
 use crate::output::terminal;
@@ -68,9 +68,9 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         Bench::Fences(options) => options.run(|plan| bench::fences::measure(plan).map(Some)),
         Bench::Locks(options) => {
             let most = options.cpus.requested().map_or(DEFAULT_CONTENDERS, <[_]>::len);
-            let measure = |plan: Plan<'_>| {
+            let measure = |plan: BenchPlan<'_>| {
                 let cpus = &plan.cpus[..most.min(plan.cpus.len())];
-                bench::locks::measure(Plan { cpus, ..plan }).map(Some)
+                bench::locks::measure(BenchPlan { cpus, ..plan }).map(Some)
             };
             options.run(measure)
         }
@@ -82,7 +82,7 @@ impl Options {
     /// `measure` gives `None` if it needs more CPUs.
     fn run<M: Shown>(
         &self,
-        measure: impl FnOnce(Plan<'_>) -> Result<Option<BenchRecord<M>>>,
+        measure: impl FnOnce(BenchPlan<'_>) -> Result<Option<BenchRecord<M>>>,
     ) -> Result<Status> {
         let baseline = self.baseline.as_deref().map(read::<M>).transpose()?;
         let loaded = self.load.as_deref().map(read::<M>).transpose()?;
@@ -97,7 +97,7 @@ impl Options {
         let measured = || {
             let bar = terminal::progress(RUNS as u64).with_prefix(format!("bench {}", M::BENCH));
             bar.tick();
-            measure(Plan { cpus: &cpus, time: self.time, progress: &|| bar.inc(1) })
+            measure(BenchPlan { cpus: &cpus, time: self.time, progress: &|| bar.inc(1) })
         };
         let record = match loaded.map_or_else(measured, |record| Ok(Some(record))) {
             Ok(Some(record)) => record,

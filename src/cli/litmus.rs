@@ -9,13 +9,13 @@ use super::Status;
 use super::options::{self, Junit};
 use crate::base::text::printable;
 use crate::base::{Budget, CpuId, Error, Result, bail, interrupt, random_seed};
-use crate::jobs::litmus::paths::{self, Origin};
+use crate::jobs::litmus::paths::{self, TestSource};
 use crate::jobs::litmus::record::Study;
-use crate::jobs::litmus::{self, Builtin, Model, Settings, Strategy, Tuning};
+use crate::jobs::litmus::{self, Model, Settings, Strategy, Tuning};
 use crate::jobs::record::{InterruptedRecord, Record};
 use crate::output::junit::Case;
-use crate::output::text::litmus::{Text, Totals};
-use crate::output::{herd, terminal, text};
+use crate::output::text::litmus::{LitmusText, LitmusTotals};
+use crate::output::{herd, list, terminal};
 
 /// Run litmus tests on the TSO model and on this machine, with no compiler
 #[derive(Debug, clap::Args)]
@@ -97,7 +97,7 @@ enum Format {
 
 pub(super) fn run(args: &Args) -> Result<Status> {
     if args.list {
-        return list().map(|()| Status::OK);
+        return terminal::print(list::litmus_tests()?).map(|()| Status::OK);
     }
     let format = if args.json { Format::Json } else { args.format };
     args.check(format)?;
@@ -106,9 +106,9 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let on_hardware = !args.model_only && format != Format::Herd7;
     let cpus = on_hardware.then(|| args.cpus.choose()).transpose()?;
     let bar = terminal::progress(origins.len() as u64).with_prefix("litmus");
-    let (mut status, mut totals, mut cases) = (Status::OK, Totals::default(), Vec::new());
+    let (mut status, mut totals, mut cases) = (Status::OK, LitmusTotals::default(), Vec::new());
     for origin in origins {
-        let name = origin.as_ref().map_or_else(|_| "input".to_owned(), Origin::to_string);
+        let name = origin.as_ref().map_or_else(|_| "input".to_owned(), TestSource::to_string);
         bar.set_message(printable(&name).into_owned());
         let study = |origin| args.study(&origin, cpus.as_deref()).map_err(|it| it.in_file(origin));
         let is_listed = origin.is_ok();
@@ -118,7 +118,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
                 let record = &study.record;
                 status.raise(record.verdict());
                 totals.add(record);
-                let case = || Case::of(record, Text(record).to_string());
+                let case = || Case::of(record, LitmusText(record).to_string());
                 cases.extend(args.junit.is_wanted().then(|| Case { name, ..case() }));
             }
             Err(_) if is_listed && interrupt::requested() => {
@@ -161,7 +161,7 @@ impl Args {
         }
     }
 
-    fn study(&self, origin: &Origin, cpus: Option<&[CpuId]>) -> Result<Study> {
+    fn study(&self, origin: &TestSource, cpus: Option<&[CpuId]>) -> Result<Study> {
         let test = origin.read()?;
         let time = self.model_time.or(self.time.map(|time| time.max(SECOND)));
         let budget = Budget {
@@ -198,23 +198,10 @@ fn print(study: &Study, format: Format) -> Result<()> {
         .chain(note)
         .for_each(|it| terminal::warn(it.in_file(&record.file)));
     match (format, &report.hardware) {
-        (Format::Text, _) => terminal::print(Text(record)),
+        (Format::Text, _) => terminal::print(LitmusText(record)),
         (Format::Json, _) => terminal::print_json(record),
         (Format::Herd7, _) => terminal::print(herd::Herd7(study)),
         (Format::Litmus7, Some(run)) => terminal::print(herd::Litmus7(test, run)),
         (Format::Litmus7, None) => Ok(()),
     }
-}
-
-fn list() -> Result<()> {
-    let row = |builtin: &Builtin| {
-        let test = litmus::parse(builtin.text)?;
-        let observation = litmus::outcomes(&test, &litmus::BUDGET.start())?
-            .witnesses(&test, Model::Tso)
-            .observation();
-        let threads = test.thread_count().to_string();
-        Ok(vec![test.name, threads, observation.to_string(), test.description.unwrap_or_default()])
-    };
-    let rows = Builtin::ALL.iter().map(row).collect::<Result<Vec<_>>>()?;
-    terminal::print(text::table(&["test", ">threads", "under TSO", "about"], rows))
 }

@@ -31,7 +31,7 @@ pub(crate) struct Rounds {
     #[serde(default)]
     pub skew: Ticks,
     pub staleness: Option<Staleness>,
-    pub replay: Option<Replayed>,
+    pub replay: Option<ReplayRecord>,
     #[serde(default)]
     pub saved: Vec<String>,
     #[serde(skip)]
@@ -67,7 +67,7 @@ impl Rounds {
             spec: spec.to_owned(),
             skew,
             staleness: Staleness::of(tally),
-            replay: Replayed::of(tally),
+            replay: ReplayRecord::of(tally),
             saved: Vec::new(),
             findings,
             unsaved: Vec::new(),
@@ -151,7 +151,7 @@ impl Staleness {
 
 /// What became of the accesses of traced rounds.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Replayed {
+pub(crate) struct ReplayRecord {
     pub model: String,
     #[serde(serialize_with = "answer")]
     pub verdict: Verdict,
@@ -166,7 +166,7 @@ fn answer<S: Serializer>(verdict: &Verdict, to: S) -> Result<S::Ok, S::Error> {
     to.serialize_str(verdict.answer())
 }
 
-impl Replayed {
+impl ReplayRecord {
     fn of(tally: &Tally) -> Option<Self> {
         let replays = tally.replays.as_ref()?;
         let (model, verdict) = (replays.model, replays.verdict());

@@ -3,6 +3,7 @@
 pub(crate) mod bench;
 pub(crate) mod herd;
 pub(crate) mod junit;
+pub(crate) mod list;
 pub(crate) mod page;
 pub(crate) mod terminal;
 pub(crate) mod text;

@@ -1,7 +1,6 @@
 //! Results as JSON Lines. Each line carries its run's conditions, so any selection of lines is
 //! still a valid file.
 
-use std::collections::HashSet;
 use std::io::Read;
 
 use indexmap::IndexMap;
@@ -37,33 +36,19 @@ pub(crate) fn write<M: Measurement>(run: &Setup, rows: &[Compared<'_, M>]) -> Re
 
 /// Reads the one run of benchmark `M` in a file, and passes over those of other benchmarks.
 pub(crate) fn read<M: Measurement>(reader: impl Read) -> Result<BenchRecord<M>> {
-    let mut lines = Lines::new(reader)?;
-    let mut results: Option<BenchRecord<M>> = None;
-    let mut names = HashSet::new();
-    let mut add = |text: &str| {
-        if text.is_empty() {
-            return Ok(());
+    let (mut lines, mut all) = (Lines::new(reader)?, Collection::<M>::default());
+    let mut add = |text: &str| match all.add(&value(text, &advice::<M>())?, "")? {
+        Some(copy) => bail!("`{copy}` is measured a second time here"),
+        None if all.runs.len() > 1 => {
+            bail!("`run` changes here, so this is a second run; keep each in its own file")
         }
-        let line = value(text, &advice::<M>())?;
-        let Some((measurement, run)) = parse::<M>(&line)? else { return Ok(()) };
-        let results =
-            results.get_or_insert(BenchRecord { setup: run.clone(), measurements: Vec::new() });
-        if results.setup != run {
-            bail!("`run` changes here, so this is a second run; keep each in its own file");
-        }
-        if !names.insert(measurement.name()) {
-            bail!("`{}` is measured a second time here", measurement.name());
-        }
-        if names.len() > MAX_MEASUREMENTS {
-            bail!("there are more than {MAX_MEASUREMENTS} measurements");
-        }
-        results.measurements.push(measurement);
-        Ok(())
+        None => Ok::<_, Error>(()),
     };
     while let Some(line) = lines.next_line()? {
-        add(line.exact()?.trim()).map_err(|error| error.at_line(line.number))?;
+        let text = Some(line.exact()?.trim()).filter(|text| !text.is_empty());
+        text.map(&mut add).transpose().map_err(|error| error.at_line(line.number))?;
     }
-    results.ok_or_else(|| {
+    all.into_runs().next().map(|(record, _)| record).ok_or_else(|| {
         Error::new(format_args!("there is no output of `tsotrace bench {} --json` here", M::BENCH))
     })
 }
@@ -88,19 +73,19 @@ impl<M> Default for Collection<M> {
 }
 
 impl<M: Measurement> Collection<M> {
-    /// Returns whether the line is a new measurement of this benchmark.
-    pub fn add(&mut self, line: &Value, source: &str) -> Result<bool> {
-        let Some((new, run)) = parse::<M>(line)? else { return Ok(false) };
+    /// Passes over a line of another benchmark. Returns the name of a measurement that is a copy.
+    pub fn add(&mut self, line: &Value, source: &str) -> Result<Option<String>> {
+        let Some((new, run)) = parse::<M>(line)? else { return Ok(None) };
         let first = || Collected { run, measurements: IndexMap::new(), source: source.to_owned() };
         let known =
             &mut self.runs.entry(line["run"].to_string()).or_insert_with(first).measurements;
         match known.get(&new.name()) {
-            Some(old) if *old == new => Ok(false),
+            Some(old) if *old == new => Ok(Some(new.name())),
             Some(_) => bail!("`{}` has other figures here than before, in one run", new.name()),
             None if known.len() == MAX_MEASUREMENTS => {
                 bail!("there are more than {MAX_MEASUREMENTS} measurements")
             }
-            None => Ok(known.insert(new.name(), new).is_none()),
+            None => Ok(known.insert(new.name(), new).map(|old| old.name())),
         }
     }
 

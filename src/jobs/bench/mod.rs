@@ -15,5 +15,5 @@ mod sampling;
 mod statistics;
 
 pub(crate) use record::{BenchRecord, Measurement, Setup, Time, figure};
-pub(crate) use sampling::Plan;
+pub(crate) use sampling::BenchPlan;
 pub(crate) use statistics::{CONFIDENCE_PERCENT, Peers, RUNS, median};

@@ -14,12 +14,12 @@ const TOLERATED_JIFFIES: u64 = 5;
 const WIDE_INTERVAL: f64 = 0.2;
 
 /// A watch on some CPUs.
-pub(super) struct Watch {
+pub(super) struct NoiseWatch {
     cpus: Vec<CpuId>,
     before: Option<Usage>,
 }
 
-impl Watch {
+impl NoiseWatch {
     pub fn start(cpus: &[CpuId]) -> Self {
         Self { cpus: cpus.to_vec(), before: Usage::now(cpus) }
     }

@@ -10,7 +10,7 @@ const WIND_UP: Duration = Duration::from_secs(5);
 
 /// Where and for how long to measure.
 #[derive(Clone, Copy)]
-pub(crate) struct Plan<'a> {
+pub(crate) struct BenchPlan<'a> {
     /// At least one, best first.
     pub cpus: &'a [CpuId],
     pub time: Duration,
@@ -32,7 +32,7 @@ pub(super) enum Phase {
 /// the cases in a fresh random order, so that a drift in clock speed or load falls on all alike,
 /// and no case always inherits the caches and predictors of the same other.
 pub(super) fn interleave(
-    plan: Plan<'_>,
+    plan: BenchPlan<'_>,
     cases: usize,
     mut sample: impl FnMut(usize, Phase) -> Result<f64>,
 ) -> Result<Vec<Runs>> {
@@ -77,7 +77,7 @@ mod tests {
 
     #[test]
     fn each_pass_takes_every_case_in_a_new_order_and_the_warm_up_is_dropped() {
-        let plan = Plan { cpus: &[], time: Duration::ZERO, progress: &|| () };
+        let plan = BenchPlan { cpus: &[], time: Duration::ZERO, progress: &|| () };
         let mut taken = Vec::new();
         let all = interleave(plan, 30, |case, phase| {
             taken.push(case);

@@ -7,6 +7,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::base::text::counted;
 use crate::base::{Budget, CpuId, Result, Verdict, interrupt};
 use crate::hardware::litmus::{self as hardware, Plan};
@@ -42,39 +44,25 @@ pub(crate) struct Report {
     pub outcomes: Outcomes,
     pub hardware: Option<Run>,
     pub conclusion: Conclusion,
+    /// Why it is inconclusive or skipped.
+    pub doubt: Option<String>,
 }
 
-/// How far a test got, and what that showed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A verdict, or why a test did not need one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum Conclusion {
-    /// The hardware could have shown a weak state, and showed none that the model forbids.
-    Ok,
-    /// The hardware showed a state that the model forbids.
-    Violation,
-    Inconclusive(Doubt),
     /// No hardware run was asked for.
     ModelOnly,
     /// The test has more threads than there are CPUs, so only the model ran.
-    Skipped {
-        threads: usize,
-        cpus: usize,
-    },
-}
-
-impl Conclusion {
-    /// A test that left the hardware alone has still had its answer from the model.
-    pub fn verdict(self) -> Verdict {
-        match self {
-            Self::Ok | Self::ModelOnly | Self::Skipped { .. } => Verdict::Ok,
-            Self::Violation => Verdict::Violation,
-            Self::Inconclusive(_) => Verdict::Inconclusive,
-        }
-    }
+    Skipped,
+    #[serde(untagged)]
+    Judged(Verdict),
 }
 
 /// Why a result is no evidence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Doubt {
+enum Doubt {
     OneCpu,
     Interrupted,
     NoStoreBuffering(CpuId, CpuId),
@@ -121,58 +109,58 @@ pub(crate) fn examine(test: &Test, settings: &Settings) -> Result<Report> {
     let plan = |cpus| Plan { cpus, time, stop_when_found, strategy, seed };
     let enough = cpus.and_then(|cpus| cpus.get(..threads));
     let hardware = enough.map(|cpus| hardware::run(test, &outcomes, plan(cpus))).transpose()?;
-    let conclusion = match (&hardware, cpus) {
-        (Some(run), _) => judge(run, &outcomes, model, shows_weak_state)?,
-        (None, None) => Conclusion::ModelOnly,
-        (None, Some([] | [_])) => Conclusion::Inconclusive(Doubt::OneCpu),
-        (None, Some(cpus)) => Conclusion::Skipped { threads, cpus: cpus.len() },
+    let judged = match (&hardware, cpus) {
+        (Some(run), _) => Some(judge(run, &outcomes, model, shows_weak_state)?),
+        (None, Some([] | [_])) => Some(Err(Doubt::OneCpu)),
+        (None, _) => None,
     };
     let certain = || outcomes.witnesses(test, model).observation() == Observation::Sometimes;
-    let conclusion = match (conclusion, outcomes.loop_bound) {
-        (Conclusion::Violation, _) => conclusion,
-        _ if hardware.is_some() && interrupt::requested() => {
-            Conclusion::Inconclusive(Doubt::Interrupted)
+    let doubted =
+        |doubt: Doubt| (Conclusion::Judged(Verdict::Inconclusive), Some(doubt.to_string()));
+    let (conclusion, doubt) = match (judged, outcomes.loop_bound, cpus.map(<[_]>::len)) {
+        (Some(Ok(Verdict::Violation)), ..) => (Conclusion::Judged(Verdict::Violation), None),
+        _ if hardware.is_some() && interrupt::requested() => doubted(Doubt::Interrupted),
+        (Some(Err(doubt)), ..) => doubted(doubt),
+        (_, Some(bound), _) if !certain() => doubted(Doubt::LoopBound(bound)),
+        (Some(Ok(verdict)), ..) => (Conclusion::Judged(verdict), None),
+        (None, _, None) => (Conclusion::ModelOnly, None),
+        (None, _, Some(cpus)) => {
+            let lack = format!("the test has {threads} threads, and there are only {cpus} CPUs");
+            (Conclusion::Skipped, Some(format!("hardware skipped: {lack}")))
         }
-        (Conclusion::Inconclusive(_), _) => conclusion,
-        (_, Some(bound)) if !certain() => Conclusion::Inconclusive(Doubt::LoopBound(bound)),
-        _ => conclusion,
     };
-    Ok(Report { model, outcomes, hardware, conclusion })
+    Ok(Report { model, outcomes, hardware, conclusion, doubt })
 }
 
+/// A run is ok if it could have shown a weak state, and showed none that the model forbids.
 fn judge(
     run: &Run,
     outcomes: &Outcomes,
     model: Model,
     control: impl Fn([CpuId; 2]) -> Result<bool>,
-) -> Result<Conclusion> {
+) -> Result<Result<Verdict, Doubt>> {
     let classes = || run.histogram.keys().map(|state| outcomes.class(state));
     let weak = classes().any(|class| class == Class::TsoOnly);
     let varied = run.histogram.len() > 1 || run.filtered > 0;
     let could_vary = outcomes.allowed(Model::Tso).nth(1).is_some();
     if !classes().all(|class| model.allows(class)) {
-        Ok(Conclusion::Violation)
+        return Ok(Ok(Verdict::Violation));
     } else if run.histogram.is_empty() {
-        Ok(Conclusion::Inconclusive(Doubt::NoIterations))
+        return Ok(Err(Doubt::NoIterations));
     } else if weak && run.cpus.len() == 2 {
         // That is a control in itself.
-        Ok(Conclusion::Ok)
+        return Ok(Ok(Verdict::Ok));
     } else if could_vary && !varied && run.found_after.is_none() {
-        Ok(Conclusion::Inconclusive(Doubt::NoRace))
-    } else {
-        controlled(&run.cpus, control)
+        return Ok(Err(Doubt::NoRace));
     }
-}
-
-fn controlled(cpus: &[CpuId], control: impl Fn([CpuId; 2]) -> Result<bool>) -> Result<Conclusion> {
-    for (index, &second) in cpus.iter().enumerate() {
-        for &first in &cpus[..index] {
+    for (index, &second) in run.cpus.iter().enumerate() {
+        for &first in &run.cpus[..index] {
             if !control([first, second])? {
-                return Ok(Conclusion::Inconclusive(Doubt::NoStoreBuffering(first, second)));
+                return Ok(Err(Doubt::NoStoreBuffering(first, second)));
             }
         }
     }
-    Ok(Conclusion::Ok)
+    Ok(Ok(Verdict::Ok))
 }
 
 /// Whether SB shows its weak state on these CPUs. It does not on an emulator, or when a hypervisor
@@ -188,18 +176,9 @@ fn shows_weak_state(cpus: [CpuId; 2]) -> Result<bool> {
 impl Report {
     /// What the conclusion needs said about it, if anything.
     pub fn note(&self) -> Option<String> {
-        match self.conclusion {
-            Conclusion::Ok | Conclusion::ModelOnly => None,
-            Conclusion::Violation => Some(format!(
-                "{} ended in a state that {} forbids",
-                counted(self.forbidden(), "iteration"),
-                self.model
-            )),
-            Conclusion::Inconclusive(doubt) => Some(doubt.to_string()),
-            Conclusion::Skipped { threads, cpus } => Some(format!(
-                "hardware skipped: the test has {threads} threads, and there are only {cpus} CPUs"
-            )),
-        }
+        let (forbidden, model) = (counted(self.forbidden(), "iteration"), self.model);
+        let violation = || format!("{forbidden} ended in a state that {model} forbids");
+        (self.forbidden() > 0).then(violation).or_else(|| self.doubt.clone())
     }
 
     /// Iterations that ended in a state that the model forbids.
@@ -231,7 +210,11 @@ mod tests {
     use super::*;
 
     /// The verdict on a run of SB on `cpus` that showed these states.
-    fn verdict(states: &[[i128; 2]], cpus: &[u32], control: fn([CpuId; 2]) -> bool) -> Conclusion {
+    fn verdict(
+        states: &[[i128; 2]],
+        cpus: &[u32],
+        control: fn([CpuId; 2]) -> bool,
+    ) -> Result<Verdict, Doubt> {
         let test = parse(Builtin::STORE_BUFFERING.text).unwrap();
         let run = Run {
             cpus: cpus.iter().copied().map(CpuId).collect(),
@@ -248,28 +231,30 @@ mod tests {
         .unwrap()
     }
 
-    fn failed_control(a: u32, b: u32) -> Conclusion {
-        Conclusion::Inconclusive(Doubt::NoStoreBuffering(CpuId(a), CpuId(b)))
-    }
-
     #[test]
     fn a_clean_run_counts_only_if_it_could_have_shown_a_weak_state() {
         let interleaved = [[0, 1], [1, 0]];
-        assert_eq!(verdict(&interleaved, &[0, 1], |_| true), Conclusion::Ok);
-        assert_eq!(verdict(&interleaved, &[0, 1], |_| false), failed_control(0, 1));
-        assert_eq!(verdict(&[[0, 0]], &[0, 1], |_| false), Conclusion::Ok);
-        assert_eq!(verdict(&[[0, 1]], &[0, 1], |_| true), Conclusion::Inconclusive(Doubt::NoRace));
-        assert_eq!(verdict(&[], &[0, 1], |_| true), Conclusion::Inconclusive(Doubt::NoIterations));
+        assert_eq!(verdict(&interleaved, &[0, 1], |_| true), Ok(Verdict::Ok));
+        assert_eq!(
+            verdict(&interleaved, &[0, 1], |_| false),
+            Err(Doubt::NoStoreBuffering(CpuId(0), CpuId(1)))
+        );
+        assert_eq!(verdict(&[[0, 0]], &[0, 1], |_| false), Ok(Verdict::Ok));
+        assert_eq!(verdict(&[[0, 1]], &[0, 1], |_| true), Err(Doubt::NoRace));
+        assert_eq!(verdict(&[], &[0, 1], |_| true), Err(Doubt::NoIterations));
     }
 
     #[test]
     fn every_pair_of_cpus_needs_its_control() {
         let all_but_one = |pair| pair != [CpuId(4), CpuId(6)];
-        assert_eq!(verdict(&[[0, 0], [0, 1]], &[4, 5, 6], all_but_one), failed_control(4, 6));
+        assert_eq!(
+            verdict(&[[0, 0], [0, 1]], &[4, 5, 6], all_but_one),
+            Err(Doubt::NoStoreBuffering(CpuId(4), CpuId(6)))
+        );
     }
 
     #[test]
     fn a_forbidden_state_is_a_violation_whatever_the_control() {
-        assert_eq!(verdict(&[[0, 1], [7, 7]], &[0, 1], |_| false), Conclusion::Violation);
+        assert_eq!(verdict(&[[0, 1], [7, 7]], &[0, 1], |_| false), Ok(Verdict::Violation));
     }
 }

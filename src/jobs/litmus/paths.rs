@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 use std::fmt;
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::base::input::{self, Lines};
@@ -12,12 +11,12 @@ use crate::jobs::litmus::{self, Builtin, Test};
 /// How deep folders and lists may nest.
 const MAX_DEPTH: usize = 64;
 
-pub(crate) enum Origin {
+pub(crate) enum TestSource {
     File(PathBuf),
     Builtin(Builtin),
 }
 
-impl Origin {
+impl TestSource {
     pub fn read(&self) -> Result<Test> {
         match self {
             Self::File(path) => litmus::read(input::open(path)?),
@@ -26,7 +25,7 @@ impl Origin {
     }
 }
 
-impl fmt::Display for Origin {
+impl fmt::Display for TestSource {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::File(path) => path.display().fmt(f),
@@ -36,11 +35,11 @@ impl fmt::Display for Origin {
 }
 
 /// The tests in order, with an error in the place of whatever cannot be listed.
-pub(crate) fn expand(paths: &[PathBuf]) -> Vec<Result<Origin>> {
+pub(crate) fn expand(paths: &[PathBuf]) -> Vec<Result<TestSource>> {
     let expand_one = |path: &PathBuf| {
         let mut walk = Walk::default();
         match resolve(Path::new(""), path) {
-            Some(Origin::File(path)) => walk.visit(&path, 0),
+            Some(TestSource::File(path)) => walk.visit(&path, 0),
             Some(builtin) => walk.found.push(Ok(builtin)),
             None => walk.found.push(Err(Error::new(
                 "no such file, folder or built-in test; `tsotrace litmus --list` names the built-in ones",
@@ -56,18 +55,18 @@ pub(crate) fn expand(paths: &[PathBuf]) -> Vec<Result<Origin>> {
 }
 
 /// What `name` means in `folder`. A file comes before a built-in test of the same name.
-fn resolve(folder: &Path, name: &Path) -> Option<Origin> {
+fn resolve(folder: &Path, name: &Path) -> Option<TestSource> {
     let path = folder.join(name);
     // Whatever else is wrong with a path, opening it will say.
     if path == Path::new("-") || !matches!(path.try_exists(), Ok(false)) {
-        return Some(Origin::File(path));
+        return Some(TestSource::File(path));
     }
-    Builtin::named(name.to_str()?).map(Origin::Builtin)
+    Builtin::named(name.to_str()?).map(TestSource::Builtin)
 }
 
 #[derive(Default)]
 struct Walk {
-    found: Vec<Result<Origin>>,
+    found: Vec<Result<TestSource>>,
     /// Each folder and list is read once, so that links and lists cannot go round in circles.
     entered: HashSet<PathBuf>,
 }
@@ -81,7 +80,7 @@ impl Walk {
         let read = match (path.is_dir(), is_list) {
             (true, _) => Self::folder,
             (false, true) => Self::list,
-            (false, false) => return self.found.push(Ok(Origin::File(path.to_owned()))),
+            (false, false) => return self.found.push(Ok(TestSource::File(path.to_owned()))),
         };
         let mut enter = || {
             if depth > MAX_DEPTH {
@@ -99,14 +98,9 @@ impl Walk {
     }
 
     fn folder(&mut self, folder: &Path, depth: usize) -> Result<()> {
-        let entries = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
-        let mut paths = entries.collect::<Result<Vec<_>>>()?;
-        paths.sort();
-        for path in paths {
-            // Hidden files include the `._name` companions that macOS puts in archives.
-            let hidden = path.file_name().is_some_and(|n| n.as_encoded_bytes().starts_with(b"."));
+        for path in files::entries(folder)? {
             let is_test = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("litmus"));
-            if !hidden && (is_test || path.is_dir()) {
+            if is_test || path.is_dir() {
                 self.visit(&path, depth);
             }
         }
@@ -122,7 +116,7 @@ impl Walk {
                 continue;
             }
             match resolve(list.parent().unwrap_or(list), Path::new(name)) {
-                Some(Origin::File(path)) => self.visit(&path, depth),
+                Some(TestSource::File(path)) => self.visit(&path, depth),
                 Some(builtin) => self.found.push(Ok(builtin)),
                 None => {
                     let error =

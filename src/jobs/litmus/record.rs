@@ -32,22 +32,11 @@ pub(crate) struct LitmusRecord {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Examined {
-    pub verdict: Reached,
+    pub verdict: Conclusion,
     pub note: Option<String>,
     pub model: OnModel,
     pub hardware: Option<OnHardware>,
     pub outcomes: Vec<FinalState>,
-}
-
-/// A verdict, or why a test did not need one.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Reached {
-    ModelOnly,
-    /// It has more threads than there are CPUs.
-    Skipped,
-    #[serde(untagged)]
-    Verdict(Verdict),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -124,7 +113,7 @@ impl Study {
         let mut plain = Examined::new(&test, &report);
         let fences = match find_fences.then(|| Fences::find(&test, &report, settings)) {
             Some(Err(_)) if interrupt::requested() => {
-                plain.verdict = plain.verdict.max(Reached::Verdict(Verdict::Inconclusive));
+                plain.verdict = plain.verdict.max(Conclusion::Judged(Verdict::Inconclusive));
                 plain.note.get_or_insert("the search for fences was interrupted".to_owned());
                 None
             }
@@ -158,7 +147,8 @@ impl Fences {
         }
         let fenced = examine(&fenced, &settings)?;
         let found = |report: &Report| report.hardware.as_ref().map(|run| run.found_after.is_some());
-        let held = fenced.conclusion == Conclusion::Ok && found(&fenced) == Some(false);
+        let held =
+            fenced.conclusion == Conclusion::Judged(Verdict::Ok) && found(&fenced) == Some(false);
         let site =
             |Site { thread, line, instruction: before, .. }| FenceSite { thread, line, before };
         Ok(Self::Insert {
@@ -193,11 +183,7 @@ impl Examined {
             count: hardware.is_some().then_some(count),
         };
         Self {
-            verdict: match report.conclusion {
-                Conclusion::ModelOnly => Reached::ModelOnly,
-                Conclusion::Skipped { .. } => Reached::Skipped,
-                conclusion => Reached::Verdict(conclusion.verdict()),
-            },
+            verdict: report.conclusion,
             note: report.note(),
             model: OnModel {
                 name: report.model,
@@ -216,7 +202,7 @@ impl Examined {
         }
         let nothing = OnHardware::default();
         let run = self.hardware.as_ref().unwrap_or(&nothing);
-        let verdict = if let Reached::Verdict(it) = self.verdict { Some(it) } else { None };
+        let verdict = if let Conclusion::Judged(it) = self.verdict { Some(it) } else { None };
         Summary {
             place: Place::new("litmus", name).on(run.host.as_ref(), &run.cpus),
             counts: Counts {

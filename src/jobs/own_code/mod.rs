@@ -175,7 +175,7 @@ impl Test {
         }
         let cores = cores::reserve(self.threads.unwrap_or(2))?;
         let rig = Rig::inspect(&cores.cpus, self.threads, self.trust_clock)?;
-        let seed = self.seed.unwrap_or_else(|| fastrand::u32(..).into());
+        let seed = self.seed.unwrap_or_else(crate::base::random_seed);
         let files = report::Files::new(self.folder.clone(), &self.name, seed)?;
         let (conditions, time) = (&[self.condition], self.time.min(Budget::LONGEST));
         let save = Some((files.recording.as_path(), Keep::Failures));

@@ -23,8 +23,8 @@ use super::record::{Counts, Identity, Summary};
 use crate::base::{Result, Verdict, interrupt, parallel};
 use crate::model::history::History;
 use printed::Printed;
-use rechecked::Content;
-use walk::File;
+use rechecked::Rechecked;
+use walk::InputFile;
 
 /// Histories, recordings and traces are asked `questions` again. `progress` is called for each file.
 pub(crate) fn gather(inputs: Inputs, questions: &Questions<'_>, progress: &dyn Fn()) -> Results {
@@ -58,7 +58,7 @@ pub(crate) fn gather(inputs: Inputs, questions: &Questions<'_>, progress: &dyn F
         accounts.add(summary, &source, None);
     }
     let (witnesses, wholes): (Vec<_>, Vec<_>) = checked.into_iter().partition(|it| it.1.is_witness);
-    for (file, Content { summaries, excerpt, .. }) in wholes.into_iter().chain(witnesses) {
+    for (file, Rechecked { summaries, excerpt, .. }) in wholes.into_iter().chain(witnesses) {
         for summary in summaries {
             let whole = excerpt.as_ref().and_then(|excerpt| accounts.whole_of(file, excerpt));
             let account = accounts.add(summary, &file.name(), whole);
@@ -75,7 +75,7 @@ struct Account<'a> {
     source: String,
     findings: Vec<PlacedFinding>,
     /// Its recording or history.
-    whole: Option<&'a File>,
+    whole: Option<&'a InputFile>,
 }
 
 #[derive(Default)]
@@ -111,7 +111,7 @@ impl<'a> Accounts<'a> {
 
     /// The account that a witness belongs to. A name is not enough: a later run overwrites the
     /// recording, and leaves the witness.
-    fn whole_of(&self, witness: &File, excerpt: &History) -> Option<usize> {
+    fn whole_of(&self, witness: &InputFile, excerpt: &History) -> Option<usize> {
         let (stem, _) = witness.witness_name()?;
         let is_far = |path: &Path| path.parent() != witness.path.parent();
         let alike = || self.all.iter().zip(0..).filter(|(it, _)| it.summary.skew == excerpt.skew);

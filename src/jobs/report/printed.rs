@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::soaks;
-use super::walk::File;
+use super::walk::InputFile;
 use super::{Benchmark, Results};
 use crate::base::input::Lines;
 use crate::base::{Result, bail};
@@ -29,7 +29,7 @@ fn is_record(keys: &Keys) -> bool {
     has("bench") || Kind::with_keys(&has).is_some()
 }
 
-impl File {
+impl InputFile {
     /// Whether an object in the first lines passes `test`. Warnings may come before it.
     pub fn has_object(&self, test: fn(&Keys) -> bool) -> bool {
         const MOST_LINES: usize = 20;
@@ -69,7 +69,7 @@ impl Printed {
 
     /// Returns whether the file held anything new. After a bad line the rest are still read, since
     /// one of them may be a violation.
-    pub fn read(&mut self, file: &File, results: &mut Results) -> Result<bool> {
+    pub fn read(&mut self, file: &InputFile, results: &mut Results) -> Result<bool> {
         let (mut lines, source) = (Lines::new(file.open()?)?, file.name());
         let (mut is_new, mut fault) = (false, None);
         while let Some(line) = lines.next_line()? {
@@ -89,9 +89,9 @@ impl Printed {
         let line = bench::json::value(text, ADVICE)?;
         // A benchmark's record is made of many lines.
         match line["bench"].as_str() {
-            Some(FenceCost::BENCH) => return self.fences.add(&line, source),
-            Some(LockCost::BENCH) => return self.locks.add(&line, source),
-            Some(CoreLatency::BENCH) => return self.cores.add(&line, source),
+            Some(FenceCost::BENCH) => return Ok(self.fences.add(&line, source)?.is_none()),
+            Some(LockCost::BENCH) => return Ok(self.locks.add(&line, source)?.is_none()),
+            Some(CoreLatency::BENCH) => return Ok(self.cores.add(&line, source)?.is_none()),
             Some(other) => bail!("this tsotrace has no benchmark `{other:.40}`"),
             None => {}
         }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-use super::walk::File;
+use super::walk::InputFile;
 use crate::base::input::Lines;
 use crate::base::{Error, Result, interrupt};
 use crate::jobs::check::{Asked, Checked, Questions};
@@ -13,7 +13,7 @@ use crate::jobs::record::{Identity, Record, Summary};
 use crate::model::history::{History, Op, Source, jsonl};
 use crate::simulate::explore::BUDGET;
 
-pub(super) struct Content {
+pub(super) struct Rechecked {
     pub summaries: Vec<Summary>,
     /// What stopped the reading. The traces before it still count.
     pub error: Option<Error>,
@@ -25,7 +25,7 @@ pub(super) struct Content {
     pub excerpt: Option<History>,
 }
 
-impl File {
+impl InputFile {
     /// The stem and the condition in a name such as `seqlock.lin.witness.jsonl`.
     pub fn witness_name(&self) -> Option<(&str, Asked)> {
         let name = self.path.file_stem()?.to_str()?;
@@ -34,7 +34,7 @@ impl File {
     }
 
     /// `None` if it holds a command's output. Whatever `check` can read is what `check` takes it for.
-    pub fn recheck(&self, questions: &Questions<'_>) -> Result<Option<Content>> {
+    pub fn recheck(&self, questions: &Questions<'_>) -> Result<Option<Rechecked>> {
         if interrupt::requested() {
             return if self.has_records() { Ok(None) } else { Err(Error::new(interrupt::REASON)) };
         }
@@ -75,7 +75,7 @@ impl File {
             (None, [recording], _) => Identity::of(&recording.identity),
             _ => Identity::of(&(digest, named)),
         };
-        Ok(Some(Content { summaries, error, digest, is_witness: named.is_some(), excerpt }))
+        Ok(Some(Rechecked { summaries, error, digest, is_witness: named.is_some(), excerpt }))
     }
 
     /// Of the text, as far as it can be read.

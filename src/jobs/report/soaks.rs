@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::walk::File;
+use super::walk::InputFile;
 use super::{PlacedFinding, Results};
 use crate::base::parallel;
 use crate::base::text::counted;
@@ -58,7 +58,8 @@ pub(super) fn add(records: &[SoakRecord], json: Option<&str>, results: &mut Resu
 /// A timeline from the recording, or else the words that the soak kept.
 fn finding(record: &SoakRecord, violation: &ViolationRecord, json: Option<&str>) -> PlacedFinding {
     let ViolationRecord { signature, count, cpus, seed, explanation, recording } = violation;
-    let redraw = |path: &String| File::from(Path::new(path)).recheck(&Questions::DEFAULT).ok()?;
+    let redraw =
+        |path: &String| InputFile::from(Path::new(path)).recheck(&Questions::DEFAULT).ok()?;
     let can_redraw = json.is_none() && record.kind == WorkloadKind::Subject;
     let redrawn = recording.as_ref().filter(|_| can_redraw).and_then(redraw);
     let redrawn = redrawn.into_iter().flat_map(|it| it.summaries).flat_map(|it| it.findings);

@@ -16,12 +16,12 @@ const MAX_PIPE_BYTES: u64 = 256 << 20;
 /// In a folder, a file with one of these must hold results, or it counts as unreadable.
 const EXTENSIONS: [&str; 7] = ["soak", "tsot", "json", "jsonl", "ndjson", "edn", "axe"];
 
-pub(super) struct File {
+pub(super) struct InputFile {
     pub path: PathBuf,
     piped: Option<Vec<u8>>,
 }
 
-impl File {
+impl InputFile {
     pub fn open(&self) -> Result<Box<dyn Read + '_>> {
         Ok(match &self.piped {
             Some(bytes) => Box::new(Cursor::new(bytes)),
@@ -34,7 +34,7 @@ impl File {
     }
 }
 
-impl From<&Path> for File {
+impl From<&Path> for InputFile {
     fn from(path: &Path) -> Self {
         Self { path: path.to_owned(), piped: None }
     }
@@ -42,7 +42,7 @@ impl From<&Path> for File {
 
 #[derive(Default)]
 pub(crate) struct Inputs {
-    pub(super) files: Vec<File>,
+    pub(super) files: Vec<InputFile>,
     /// The files of soaks.
     pub(super) soaks: Vec<PathBuf>,
     /// So far, what the walk could not read or passed over.
@@ -119,7 +119,7 @@ impl Inputs {
         } else {
             let piped = (place != path || !metadata.is_file()).then(|| drain(path)).transpose()?;
             piped.iter().for_each(|_| self.sources.note_interrupt());
-            self.files.push(File { path: path.to_owned(), piped });
+            self.files.push(InputFile { path: path.to_owned(), piped });
         }
         Ok(())
     }
@@ -130,14 +130,10 @@ impl Inputs {
             files.len() + soaks.len() + sources.repeats.len() + sources.unreadable.len()
         };
         let before = found(self);
-        let entries = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
-        let mut paths = entries.collect::<Result<Vec<_>>>()?;
-        // Hidden files include the `._name` companions that macOS puts in archives.
-        paths.retain(|path| path.file_name().is_none_or(|it| it.as_encoded_bytes()[0] != b'.'));
+        let paths = files::entries(folder)?;
         if paths.is_empty() && folder.join(".lock").exists() {
             self.sources.gaps.push(format!("the soak in {} saved nothing", folder.display()));
         }
-        paths.sort();
         paths.iter().for_each(|path| self.visit(path, false));
         if is_named && found(self) == before && !interrupt::requested() {
             bail!("this folder holds no results");

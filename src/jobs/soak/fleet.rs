@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 
-use super::folder::{LOCK, entries, is_launch};
+use super::folder::{LOCK, is_launch};
 use super::{Launch, Micros, Shard, SoakRecord, Totals};
+use crate::base::files::{entries, protect};
 use crate::base::text::listed;
 use crate::base::{Error, Result, Verdict};
 

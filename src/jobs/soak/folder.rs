@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use super::Launch;
 use super::launch::EXTENSION;
+use crate::base::files::entries;
 use crate::base::{Error, Result};
 
 pub(super) const VIOLATIONS: &str = "violations";
@@ -125,16 +126,6 @@ impl Drop for Folder {
 
 pub(super) fn is_launch(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == EXTENSION) && path.is_file()
-}
-
-/// Sorted, and without hidden ones, such as the files that `rsync` has not finished.
-pub(super) fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
-    let list = || fs::read_dir(folder)?.collect::<std::io::Result<Vec<_>>>();
-    let mut entries = list().map_err(|error| Error::from(error).in_file(folder.display()))?;
-    entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    let mut paths: Vec<_> = entries.iter().map(fs::DirEntry::path).collect();
-    paths.sort();
-    Ok(paths)
 }
 
 /// Makes a rename survive a power cut, on the file systems that can.

@@ -175,12 +175,10 @@ impl Stretch<'_> {
 }
 
 pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> StretchResult {
-    let run = match (report.conclusion, &report.hardware) {
-        (litmus::Conclusion::Inconclusive(doubt), _) => {
-            return StretchResult::lost(Loss::Blind, doubt);
-        }
+    let run = match (&report.doubt, &report.hardware) {
+        (Some(doubt), _) => return StretchResult::lost(Loss::Blind, doubt),
         (_, None) => {
-            return StretchResult::lost(Loss::Blind, "the test has more threads than CPUs");
+            return StretchResult::lost(Loss::Blind, "the test did not run");
         }
         (_, Some(run)) => run,
     };

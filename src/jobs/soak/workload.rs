@@ -8,7 +8,7 @@ use super::{News, WorkloadId, WorkloadKind};
 use crate::base::{Result, bail, input};
 use crate::hardware::harness::Subject;
 use crate::hardware::subjects;
-use crate::jobs::litmus::paths::{self, Origin};
+use crate::jobs::litmus::paths::{self, TestSource};
 use crate::jobs::litmus::{self, Builtin, Test};
 
 /// Besides pairs, subjects run on sets of up to this many CPUs. Wider rounds are slow to check.
@@ -109,11 +109,13 @@ fn is_path(name: &str) -> bool {
     name.contains(['/', '.']) || Path::new(name).exists()
 }
 
-fn from_file(origin: &Origin, tell: &mut dyn FnMut(News)) -> Result<Workload> {
+fn from_file(origin: &TestSource, tell: &mut dyn FnMut(News)) -> Result<Workload> {
     let mut source = Vec::new();
     match origin {
-        Origin::Builtin(builtin) => source.extend(builtin.text.bytes()),
-        Origin::File(path) => _ = input::open(path)?.take(MOST_BYTES).read_to_end(&mut source)?,
+        TestSource::Builtin(builtin) => source.extend(builtin.text.bytes()),
+        TestSource::File(path) => {
+            _ = input::open(path)?.take(MOST_BYTES).read_to_end(&mut source)?
+        }
     }
     let workload = Workload::litmus(source)?;
     if let Workload::Litmus { test, .. } = &workload {

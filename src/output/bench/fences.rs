@@ -4,7 +4,7 @@ use tsotrace_asm::timed::{CANDIDATES, Role};
 
 use super::{interval, or_dash};
 use crate::base::text::grouped;
-use crate::jobs::bench::fences::{Advice, Efficacy, FenceCost, Live, Target, advise, all_rounder};
+use crate::jobs::bench::fences::{Choice, Efficacy, FenceCost, Live, Target, advise, all_rounder};
 use crate::jobs::bench::{BenchRecord, figure};
 use crate::output::text::table;
 
@@ -86,7 +86,7 @@ fn works(row: &FenceCost) -> &'static str {
 }
 
 /// How lopsided a protocol must be for `membarrier` to beat a fence on both sides.
-fn break_even(rows: &[FenceCost], advice: &[Advice<'_>]) -> Option<String> {
+fn break_even(rows: &[FenceCost], advice: &[Choice<'_>]) -> Option<String> {
     let best = advice.iter().map(|advice| advice.best).find(|row| row.scenario == "hit-1")?;
     let side = |role| {
         let row =
@@ -106,7 +106,7 @@ fn break_even(rows: &[FenceCost], advice: &[Advice<'_>]) -> Option<String> {
     })
 }
 
-fn recommendation(advice: &[Advice<'_>]) -> Option<String> {
+fn recommendation(advice: &[Choice<'_>]) -> Option<String> {
     let Live { efficacy, rounds, .. } = advice.first()?.best.live;
     let title = match (efficacy, rounds) {
         (Efficacy::Works, _) => "Recommended: the cheapest fence that works",
@@ -115,7 +115,7 @@ fn recommendation(advice: &[Advice<'_>]) -> Option<String> {
         }
         _ => "The cheapest guaranteed fence. Untested: with no fence, too few rounds reordered",
     };
-    let lines = advice.iter().map(|Advice { best, ties }| {
+    let lines = advice.iter().map(|Choice { best, ties }| {
         let mut names: Vec<_> = ties.iter().take(3).map(|row| row.fence.clone()).collect();
         names.extend((ties.len() > 3).then(|| format!("{} more", ties.len() - 3)));
         let ns = or_dash(best.time.map(|time| figure(time.median_ns)));

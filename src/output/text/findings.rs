@@ -4,7 +4,7 @@
 use crate::base::Verdict;
 use crate::base::text::{grouped, printable, wrapped};
 use crate::jobs::findings::{Claim, Evidence, Finding};
-use crate::jobs::rounds::{Replayed, Staleness, outside};
+use crate::jobs::rounds::{ReplayRecord, Staleness, outside};
 
 pub(super) fn finding(name: &str, Finding { claim, evidence }: &Finding) -> String {
     let name = printable(name);
@@ -34,7 +34,7 @@ pub(super) fn staleness(name: &str, Staleness { histogram, .. }: &Staleness) -> 
 }
 
 /// As `legal TSO`.
-pub(super) fn replay(Replayed { model, verdict, .. }: &Replayed) -> String {
+pub(super) fn replay(ReplayRecord { model, verdict, .. }: &ReplayRecord) -> String {
     match verdict {
         Verdict::Ok => format!("legal {}", model.to_uppercase()),
         Verdict::Violation => format!("outside {}", model.to_uppercase()),

@@ -6,9 +6,9 @@ use std::fmt::{self, Display, Formatter};
 use crate::base::text::{counted, grouped, printable};
 use crate::hardware::host::cpu_list;
 use crate::jobs::litmus::record::{
-    Examined, FenceSite, Fences, FinalState, LitmusRecord, OnHardware, OnModel, Reached,
+    Examined, FenceSite, Fences, FinalState, LitmusRecord, OnHardware, OnModel,
 };
-use crate::jobs::litmus::{Class, Model};
+use crate::jobs::litmus::{Class, Conclusion, Model};
 
 const BAR_WIDTH: f64 = 20.0;
 
@@ -17,9 +17,9 @@ fn field(f: &mut Formatter<'_>, label: &str, text: impl Display) -> fmt::Result 
     writeln!(f, "  {label:<10}{text}")
 }
 
-pub(crate) struct Text<'a>(pub &'a LitmusRecord);
+pub(crate) struct LitmusText<'a>(pub &'a LitmusRecord);
 
-impl Display for Text<'_> {
+impl Display for LitmusText<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let LitmusRecord { file, name, condition, plain, fences, description, .. } = self.0;
         let subtitle = if file == name { description.as_ref() } else { Some(file) };
@@ -90,9 +90,9 @@ fn results(f: &mut Formatter<'_>, examined: &Examined) -> fmt::Result {
     examined.hardware.iter().try_for_each(|run| hardware(f, run))?;
     let note = examined.note.as_deref().unwrap_or("no forbidden state");
     match examined.verdict {
-        Reached::ModelOnly => Ok(()),
-        Reached::Skipped => field(f, "note", note),
-        Reached::Verdict(verdict) => field(f, "verdict", format_args!("{verdict}: {note}")),
+        Conclusion::ModelOnly => Ok(()),
+        Conclusion::Skipped => field(f, "note", note),
+        Conclusion::Judged(verdict) => field(f, "verdict", format_args!("{verdict}: {note}")),
     }
 }
 
@@ -112,18 +112,18 @@ fn hardware(f: &mut Formatter<'_>, run: &OnHardware) -> fmt::Result {
 
 /// The last lines of a run of several tests.
 #[derive(Default)]
-pub(crate) struct Totals {
+pub(crate) struct LitmusTotals {
     by_word: BTreeMap<&'static str, u64>,
     resisted: String,
 }
 
-impl Totals {
+impl LitmusTotals {
     pub fn add(&mut self, record: &LitmusRecord) {
         let fenced = record.fenced().map(|fenced| fenced.verdict);
-        self.count(match fenced.into_iter().fold(record.plain.verdict, Reached::max) {
-            Reached::ModelOnly => "model-only",
-            Reached::Skipped => "skipped",
-            Reached::Verdict(verdict) => verdict.name(),
+        self.count(match fenced.into_iter().fold(record.plain.verdict, Conclusion::max) {
+            Conclusion::ModelOnly => "model-only",
+            Conclusion::Skipped => "skipped",
+            Conclusion::Judged(verdict) => verdict.name(),
         });
         if record.resisted {
             self.resisted += &format!("\nallowed but not seen: {}", printable(&record.file));

@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::noise::Watch;
+use super::noise::NoiseWatch;
 use super::record::{Overhead, rounded};
 use super::sampling::interleave;
-use super::{BenchRecord, Measurement, Peers, Plan, RUNS, Time, median};
+use super::{BenchPlan, BenchRecord, Measurement, Peers, RUNS, Time, median};
 use crate::base::{CpuId, Result};
 use crate::hardware::host::{TickRate, Topology};
 
@@ -91,13 +91,13 @@ pub(crate) fn slow_pairs(rows: &[CoreLatency]) -> Vec<(&CoreLatency, f64)> {
 }
 
 /// Measures every pair of the plan's CPUs, or as many as fit its time. `None` if there is no pair.
-pub(crate) fn measure(plan: Plan<'_>) -> Result<Option<BenchRecord<CoreLatency>>> {
+pub(crate) fn measure(plan: BenchPlan<'_>) -> Result<Option<BenchRecord<CoreLatency>>> {
     let relation = |a, b| Topology::of_host().relation(a, b);
     let one_of_each = pairs::choose(plan.cpus, relation, 0);
     if one_of_each.is_empty() {
         return Ok(None);
     }
-    let watch = Watch::start(plan.cpus);
+    let watch = NoiseWatch::start(plan.cpus);
     let table = ping_pong::Table::new();
     let pairs = pairs::choose(plan.cpus, relation, affordable(plan.time, &table, &one_of_each)?);
     let runs = interleave(plan, pairs.len() + 1, |case, _| match pairs.get(case) {

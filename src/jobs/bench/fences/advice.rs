@@ -6,14 +6,14 @@ use super::{Efficacy, FenceCost, Target};
 
 /// The choice for one scenario.
 #[derive(Debug)]
-pub(crate) struct Advice<'a> {
+pub(crate) struct Choice<'a> {
     pub best: &'a FenceCost,
     /// The other working fences whose intervals overlap the best one's, cheapest first.
     pub ties: Vec<&'a FenceCost>,
 }
 
-/// Advice for each scenario that has an eligible fence, by target and then by stores.
-pub(crate) fn advise(rows: &[FenceCost]) -> Vec<Advice<'_>> {
+/// Choice for each scenario that has an eligible fence, by target and then by stores.
+pub(crate) fn advise(rows: &[FenceCost]) -> Vec<Choice<'_>> {
     let mut eligible: Vec<_> =
         rows.iter().filter(is_eligible).filter_map(|row| Some((row, row.time?))).collect();
     let scenario = |row: &FenceCost| -> (Target, usize) { (row.target, row.stores) };
@@ -24,7 +24,7 @@ pub(crate) fn advise(rows: &[FenceCost]) -> Vec<Advice<'_>> {
     let advice = scenarios.map(|ranked| {
         let (best, best_time) = ranked[0];
         let ties = ranked[1..].iter().filter(|(_, time)| time.overlaps(best_time));
-        Advice { best, ties: ties.map(|&(row, _)| row).collect() }
+        Choice { best, ties: ties.map(|&(row, _)| row).collect() }
     });
     advice.collect()
 }

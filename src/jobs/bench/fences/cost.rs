@@ -11,7 +11,7 @@ use tsotrace_asm::{Bare, Fence, Memory};
 use super::Target;
 use crate::base::{Error, Result, ThreadId};
 use crate::hardware::host::{Abandoned, SpinBarrier, on_cpus};
-use crate::jobs::bench::Plan;
+use crate::jobs::bench::BenchPlan;
 use crate::jobs::bench::record::{Overhead, rounded};
 use crate::jobs::bench::sampling::interleave;
 use crate::jobs::bench::statistics::{Runs, midmean};
@@ -27,13 +27,13 @@ const TURNS: NonZeroU32 = NonZeroU32::new(128).unwrap();
 
 /// A loop, and the state in which it should find its lines.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Case {
+pub(super) struct TimedCase {
     pub timed: TimedLoop,
     pub target: Target,
     pub stores: usize,
 }
 
-impl Case {
+impl TimedCase {
     /// The loop with no stores and no fence, run as it would be for `target`.
     fn overhead(target: Target) -> Self {
         let (stores, timed) = CANDIDATES[0].loops[0];
@@ -47,19 +47,22 @@ impl Case {
 }
 
 /// The ticks that one turn of each case takes, less the overhead.
-pub(super) fn measure(plan: Plan<'_>, cases: &[Case]) -> Result<(Overhead, Vec<Runs>)> {
-    let all = [&[Case::overhead(Target::Miss), Case::overhead(Target::Empty)], cases].concat();
-    let rig = Rig {
+pub(super) fn measure(plan: BenchPlan<'_>, cases: &[TimedCase]) -> Result<(Overhead, Vec<Runs>)> {
+    let all =
+        [&[TimedCase::overhead(Target::Miss), TimedCase::overhead(Target::Empty)], cases].concat();
+    let testbed = Testbed {
         sets: (0..LINE_SETS).map(|_| Lines::default()).collect(),
         errand: Default::default(),
     };
     let mut outcomes = on_cpus(plan.cpus, |thread, barrier| {
         if thread != ThreadId(0) {
-            rig.serve(barrier);
+            testbed.serve(barrier);
             return Ok(Vec::new());
         }
         let runs = interleave(plan, all.len(), |case, _| {
-            rig.sample(all[case], barrier).map_err(|_| Error::new("the other core's thread ended"))
+            testbed
+                .sample(all[case], barrier)
+                .map_err(|_| Error::new("the other core's thread ended"))
         });
         barrier.abandon();
         runs
@@ -78,15 +81,15 @@ pub(super) fn measure(plan: Plan<'_>, cases: &[Case]) -> Result<(Overhead, Vec<R
 }
 
 /// What the timing thread and the other core share.
-struct Rig {
+struct Testbed {
     sets: Vec<Lines>,
     /// The set and the case that the other core should prepare when the barrier next opens.
-    errand: CachePadded<Mutex<Option<(usize, Case)>>>,
+    errand: CachePadded<Mutex<Option<(usize, TimedCase)>>>,
 }
 
-impl Rig {
+impl Testbed {
     /// The typical ticks of a few shots.
-    fn sample(&self, case: Case, barrier: &SpinBarrier) -> Result<f64, Abandoned> {
+    fn sample(&self, case: TimedCase, barrier: &SpinBarrier) -> Result<f64, Abandoned> {
         let (start, first_set) = (Instant::now(), fastrand::usize(..LINE_SETS));
         // Fetches the loop's code and trains its branch.
         (case.timed)(&self.sets[first_set], NonZeroU32::MIN);
@@ -97,7 +100,7 @@ impl Rig {
         Ok(midmean(&mut shots))
     }
 
-    fn shot(&self, case: Case, set: usize, barrier: &SpinBarrier) -> Result<u64, Abandoned> {
+    fn shot(&self, case: TimedCase, set: usize, barrier: &SpinBarrier) -> Result<u64, Abandoned> {
         let lines = &self.sets[set];
         // Every shot starts from lines that this core owns, with their pages in its TLB.
         lines.write(case.stores.max(1));

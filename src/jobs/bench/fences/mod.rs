@@ -14,16 +14,16 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use tsotrace_asm::timed::{CANDIDATES, CAPACITY_SWEEP, Role};
 
-pub(crate) use advice::{Advice, advise, all_rounder};
+pub(crate) use advice::{Choice, advise, all_rounder};
 pub(crate) use live::{Efficacy, Live};
 pub(crate) use scenario::Target;
 
-use super::noise::Watch;
+use super::noise::NoiseWatch;
 use super::record::nullable;
-use super::{BenchRecord, Measurement, Plan, Time};
+use super::{BenchPlan, BenchRecord, Measurement, Time};
 use crate::base::Result;
 use crate::hardware::host::TickRate;
-use cost::Case;
+use cost::TimedCase;
 
 /// The share of the time that the live test may take.
 const LIVE_SHARE: f64 = 0.15;
@@ -79,9 +79,9 @@ impl FenceCost {
 }
 
 /// Times the fences on the plan's first CPU. The second, if there is one, is the other core.
-pub(crate) fn measure(plan: Plan<'_>) -> Result<BenchRecord<FenceCost>> {
+pub(crate) fn measure(plan: BenchPlan<'_>) -> Result<BenchRecord<FenceCost>> {
     let cpus = &plan.cpus[..plan.cpus.len().min(2)];
-    let watch = Watch::start(cpus);
+    let watch = NoiseWatch::start(cpus);
     let usable: Vec<_> = CANDIDATES.iter().filter(|fence| support::check(fence).is_ok()).collect();
     let started = Instant::now();
     let live = live::test(&usable, cpus, plan.time.mul_f64(LIVE_SHARE))?;
@@ -89,8 +89,8 @@ pub(crate) fn measure(plan: Plan<'_>) -> Result<BenchRecord<FenceCost>> {
 
     let (mut rows, cases): (Vec<_>, Vec<_>) = catalogue(cpus.len(), &live).into_iter().unzip();
     let available = rows.iter().zip(cases).filter(|(row, _)| row.unavailable.is_none());
-    let cases: Vec<Case> = available.map(|(_, case)| case).collect();
-    let (overhead, costs) = cost::measure(Plan { cpus, time, ..plan }, &cases)?;
+    let cases: Vec<TimedCase> = available.map(|(_, case)| case).collect();
+    let (overhead, costs) = cost::measure(BenchPlan { cpus, time, ..plan }, &cases)?;
     for (row, ticks) in rows.iter_mut().filter(|row| row.unavailable.is_none()).zip(costs) {
         row.time = Some(Time::from_ticks(ticks, TickRate::of_host()));
     }
@@ -105,7 +105,7 @@ pub(crate) fn measure(plan: Plan<'_>) -> Result<BenchRecord<FenceCost>> {
 }
 
 /// Every fence in every scenario, not yet timed, beside the loop that would time it.
-fn catalogue(cpus: usize, live: &live::ByFence) -> Vec<(FenceCost, Case)> {
+fn catalogue(cpus: usize, live: &live::ByFence) -> Vec<(FenceCost, TimedCase)> {
     let mut all = Vec::new();
     for fence in &CANDIDATES {
         let (empty, pending) = fence.loops.split_at(1);
@@ -129,7 +129,7 @@ fn catalogue(cpus: usize, live: &live::ByFence) -> Vec<(FenceCost, Case)> {
                     live: live.get(fence.name).copied().unwrap_or_default(),
                     ..FenceCost::default()
                 };
-                (row, Case { timed, target, stores })
+                (row, TimedCase { timed, target, stores })
             }));
         }
     }

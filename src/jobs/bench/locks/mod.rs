@@ -7,15 +7,15 @@ mod workloads;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
-use super::noise::Watch;
+use super::noise::NoiseWatch;
 use super::record::{Overhead, rounded};
 use super::sampling::{Phase, interleave};
 use super::statistics::Runs;
-use super::{BenchRecord, Measurement, Plan, Time, median};
+use super::{BenchPlan, BenchRecord, Measurement, Time, median};
 use crate::base::{Error, Result};
 use crate::hardware::host::TickRate;
 use trial::Trial;
-use workloads::Subject;
+use workloads::Contender;
 
 /// One operation of one algorithm, at one number of threads.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -73,40 +73,40 @@ impl Measurement for LockCost {
 }
 
 /// Times every subject alone on the plan's first CPU, and with a thread on each of its CPUs.
-pub(crate) fn measure(plan: Plan<'_>) -> Result<BenchRecord<LockCost>> {
-    let watch = Watch::start(plan.cpus);
+pub(crate) fn measure(plan: BenchPlan<'_>) -> Result<BenchRecord<LockCost>> {
+    let watch = NoiseWatch::start(plan.cpus);
     let subjects = workloads::subjects();
     let mut cases = vec![(&workloads::NOTHING, 1)];
     cases.extend(subjects.iter().map(|subject| (subject, 1)));
     if plan.cpus.len() > 1 {
-        let threads = |subject: &Subject| plan.cpus.len().min(subject.max_threads);
+        let threads = |subject: &Contender| plan.cpus.len().min(subject.max_threads);
         cases.extend(subjects.iter().map(|subject| (subject, threads(subject))));
     }
 
-    let mut tallies = vec![Tally::new()?; cases.len()];
+    let mut all_samples = vec![CaseSamples::new()?; cases.len()];
     let runs = interleave(plan, cases.len(), |case, phase| {
         let (subject, threads) = cases[case];
         let trial = (subject.trial)(&plan.cpus[..threads])?;
         if phase == Phase::Measured {
-            tallies[case].add(&trial);
+            all_samples[case].add(&trial);
         }
         Ok(trial.ticks_per_operation)
     })?;
 
     let overhead = Overhead {
-        stamp_ticks: tallies[0].latencies.value_at_quantile(0.5) as f64,
+        stamp_ticks: all_samples[0].latencies.value_at_quantile(0.5) as f64,
         loop_ticks: rounded(runs[0].median()),
     };
-    let measured = cases.into_iter().zip(tallies).zip(&runs).skip(1);
-    let rows = measured.map(|(((subject, threads), tally), ticks)| {
-        tally.summarise(subject, threads, ticks.without(runs[0]), overhead)
+    let measured = cases.into_iter().zip(all_samples).zip(&runs).skip(1);
+    let rows = measured.map(|(((subject, threads), samples), ticks)| {
+        samples.summarise(subject, threads, ticks.without(runs[0]), overhead)
     });
     Ok(watch.finish(overhead, rows.collect()))
 }
 
 /// All the trials of one case.
 #[derive(Clone)]
-struct Tally {
+struct CaseSamples {
     /// In ticks, with the stamps' overhead.
     latencies: Histogram<u64>,
     operations_per_tick: Vec<f64>,
@@ -116,7 +116,7 @@ struct Tally {
     lost_updates: Option<u64>,
 }
 
-impl Tally {
+impl CaseSamples {
     fn new() -> Result<Self> {
         Ok(Self {
             latencies: Histogram::new_with_max(u32::MAX.into(), 3).map_err(Error::new)?,
@@ -139,7 +139,7 @@ impl Tally {
 
     fn summarise(
         mut self,
-        subject: &Subject,
+        subject: &Contender,
         threads: usize,
         ticks: Runs,
         overhead: Overhead,

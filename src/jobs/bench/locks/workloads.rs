@@ -18,7 +18,7 @@ use crate::base::{CpuId, Result, ThreadId};
 
 /// A workload, and what to call it.
 #[derive(Clone, Copy)]
-pub(super) struct Subject {
+pub(super) struct Contender {
     pub algorithm: &'static str,
     pub policy: Option<&'static str>,
     pub operation: &'static str,
@@ -28,9 +28,9 @@ pub(super) struct Subject {
     pub trial: fn(&[CpuId]) -> Result<Trial>,
 }
 
-const fn subject<W: Workload>(algorithm: &'static str, operation: &'static str) -> Subject {
+const fn subject<W: Workload>(algorithm: &'static str, operation: &'static str) -> Contender {
     let (max_threads, trial) = (usize::MAX, trial::run::<W>);
-    Subject {
+    Contender {
         algorithm,
         policy: None,
         operation,
@@ -42,10 +42,10 @@ const fn subject<W: Workload>(algorithm: &'static str, operation: &'static str) 
 }
 
 /// The loop and the stamps alone.
-pub(super) static NOTHING: Subject = subject::<()>("nothing", "");
+pub(super) static NOTHING: Contender = subject::<()>("nothing", "");
 
 /// Every subject, with each baseline after the algorithms that it is a baseline for.
-pub(super) fn subjects() -> Vec<Subject> {
+pub(super) fn subjects() -> Vec<Contender> {
     let policies = [under::<NoFence>("none"), under::<Mfence>("mfence"), under::<Locked>("locked")];
     let ours = |kinds: Range<usize>| kinds.flat_map(|kind| policies.map(|subjects| subjects[kind]));
     (ours(0..3).chain([subject::<Mutex<u64>>("std-mutex", "lock")]))
@@ -58,19 +58,19 @@ pub(super) fn subjects() -> Vec<Subject> {
         .collect()
 }
 
-fn under<F: FencePolicy>(policy: &'static str) -> [Subject; 8] {
+fn under<F: FencePolicy>(policy: &'static str) -> [Contender; 8] {
     let peterson = subject::<Guarded<Peterson<F>>>("peterson", "lock");
     [
         subject::<Guarded<Spinlock<F>>>("spinlock", "lock"),
         subject::<Guarded<TicketLock<F>>>("ticket-lock", "lock"),
-        Subject { max_threads: 2, sound: policy != "none", ..peterson },
-        Subject { can_retry: true, ..subject::<OneWriter<F, true>>("seqlock", "read") },
+        Contender { max_threads: 2, sound: policy != "none", ..peterson },
+        Contender { can_retry: true, ..subject::<OneWriter<F, true>>("seqlock", "read") },
         subject::<OneWriter<F, false>>("seqlock", "write"),
         subject::<MultiSeqlock<2, F>>("seqlock-multi", "write"),
         subject::<Get<Once<u64, F>>>("dcl", "get"),
         subject::<Initialise<Once<u64, F>>>("dcl", "init"),
     ]
-    .map(|subject| Subject { policy: Some(policy), ..subject })
+    .map(|subject| Contender { policy: Some(policy), ..subject })
 }
 
 impl Workload for () {

@@ -74,8 +74,9 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
         found_after: None,
         tuning: Tuning::parse("batch=1", &test).unwrap(),
     };
-    let conclusion = litmus::Conclusion::Violation;
-    let report = Report { model: Model::Tso, outcomes, hardware: Some(run), conclusion };
+    let conclusion = litmus::Conclusion::Judged(crate::base::Verdict::Violation);
+    let report =
+        Report { model: Model::Tso, outcomes, hardware: Some(run), conclusion, doubt: None };
     let StretchResult { counts, faults, recording, .. } = of_litmus(&test, b"source", &report);
     assert_eq!([counts.operations, counts.anomalies, counts.violations], [7, 5, 2]);
     assert_eq!((faults.len(), &recording.unwrap().0[..]), (1, &b"source"[..]));
@@ -91,8 +92,8 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
         seed: 0,
         budget: litmus::BUDGET,
     };
-    let conclusion = litmus::examine(&test, &settings).unwrap().conclusion;
-    let result = of_litmus(&test, b"", &Report { conclusion, ..report });
+    let Report { conclusion, doubt, .. } = litmus::examine(&test, &settings).unwrap();
+    let result = of_litmus(&test, b"", &Report { conclusion, doubt, ..report });
     assert_eq!((result.lost.unwrap().loss, result.counts), (Loss::Blind, SoakCounts::default()));
 }
 
