@@ -6,15 +6,17 @@ use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::time::SystemTime;
 
 use super::{Error, Result};
 
-/// A file's device and inode, which are the same under all its names.
-type FileId = (u64, u64);
+/// A file's device and inode, which are the same under all its names, and its birth, since a
+/// later file may get the inode.
+type FileId = (u64, u64, Option<SystemTime>);
 
 fn file_id(path: &Path) -> Option<FileId> {
     let metadata = fs::metadata(path).ok().filter(fs::Metadata::is_file)?;
-    Some((metadata.dev(), metadata.ino()))
+    Some((metadata.dev(), metadata.ino(), metadata.created().ok()))
 }
 
 fn inputs() -> MutexGuard<'static, HashSet<FileId>> {

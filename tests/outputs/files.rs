@@ -3,6 +3,7 @@
 use crate::{Folder, ILLEGAL_TRACE, INVENTED, LITMUS};
 
 const CORES: &str = include_str!("../bench/samples/cores.jsonl");
+const SOAK: &str = include_str!("../data/soak/001-54c12db0e378f5b0.soak");
 
 #[test]
 fn no_output_overwrites_an_input_under_any_name() {
@@ -11,6 +12,8 @@ fn no_output_overwrites_an_input_under_any_name() {
         ("a.litmus", LITMUS, "ln -s a.litmus b; tsotrace litmus . --model-only --junit b"),
         ("a.litmus", LITMUS, "ln a.litmus b; tsotrace litmus - --model-only --junit b < a.litmus"),
         ("@all", "SB\n", "tsotrace litmus @all --model-only --junit @all"),
+        ("a.soak", SOAK, "tsotrace soak --totals . --junit a.soak"),
+        ("a.litmus", LITMUS, "tsotrace soak a.litmus --time 1ms --out out --junit a.litmus"),
         ("a.so", "a plugin", "tsotrace run --plugin a.so --junit ./a.so"),
         ("a.log", INVENTED, "ln -s a.log page.html; tsotrace report a.log -o page.html"),
         ("a.jsonl", INVENTED, "tsotrace report a.jsonl -o - >> a.jsonl"),

@@ -36,6 +36,7 @@ impl Fleet {
                 return Err(Error::new(cause).in_file(path.display()));
             }
         }
+        files.iter().for_each(|file| protect(file));
         let mut fleet = Self::of(files.iter().map(|it| Launch::open(it)).collect::<Result<_>>()?);
         fleet.gaps.extend(gaps);
         Ok(fleet)
