@@ -47,7 +47,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     results.sources.gaps.iter().for_each(|gap| terminal::warn(printable(gap)));
     if results.is_empty() && interrupt::requested() {
         return Ok(errors.unwrap_or(Verdict::Inconclusive.into()));
-    } else if results.is_empty() {
+    } else if results.is_empty() && results.sources.gaps.is_empty() {
         bail!("there are no results to report, so no page was written");
     }
     let (headline, page) = page::render(&results);

@@ -135,26 +135,27 @@ impl Launch {
             parser.take(line.text.trim()).map_err(|error| error.at_line(line.number))?;
         }
         match parser.stage {
-            Stage::Verified(launch) => Ok(launch.with_plan()),
+            Stage::Verified(launch) => launch.with_plan(),
             _ => bail!("the file is truncated: it ends before its checksum; copy it again"),
         }
     }
 
     /// Works out what a launch of version 1 was to run, unless it went all round its workloads.
-    fn with_plan(mut self) -> Self {
+    fn with_plan(mut self) -> Result<Self> {
         let Self { totals, settings, waves, .. } = &mut self;
         let reached = HashSet::<_>::from_iter(totals.cells.keys().map(|(it, _)| it)).len() as u64;
         let went_round = *waves > reached || totals.cells.values().any(|it| it.stretches > 1);
-        if totals.planned.is_empty() && !went_round {
+        // With one CPU nothing is planned and nothing runs, which is reported as such.
+        if totals.planned.is_empty() && reached > 0 && !went_round {
             let widest = totals.cells.keys().map(|(_, place)| place.cpus.len()).fold(2, usize::max);
             let is_asked = |it: &WorkloadId| {
                 settings.workloads.contains(&it.name) || settings.workloads.is_empty()
             };
-            let workloads = Workload::defaults().unwrap_or_default().into_iter();
+            let workloads = Workload::defaults()?.into_iter();
             let fitting = workloads.filter(|workload| workload.widths(widest)[0] <= widest);
             totals.planned.extend(fitting.map(|workload| workload.id()).filter(is_asked));
         }
-        self
+        Ok(self)
     }
 }
 

@@ -74,11 +74,7 @@ impl<'a> Runner<'a> {
 
     /// Runs until time is up, Ctrl-C, or the folder has long been impossible to write.
     pub fn run(&mut self, schedule: &Schedule, tell: &mut dyn FnMut(News)) -> Result<()> {
-        let planned = &mut self.launch.totals.planned;
-        planned.extend(schedule.workloads());
-        if planned.is_empty() {
-            planned.extend(schedule.left_out.iter().cloned());
-        }
+        self.launch.totals.planned.extend(schedule.workloads());
         // From here on the folder opens, and a disk that cannot be written is known early.
         self.save(tell)?;
         self.folder.reserve();
@@ -183,7 +179,7 @@ impl<'a> Runner<'a> {
         (before..before + lost.time.0).contains(&WORTH_TELLING.0).then_some(lost)
     }
 
-    /// SoakCounts a violation, and keeps its recording if this host has none of its kind.
+    /// Counts a violation, and keeps its recording if this host has none of its kind.
     fn keep(&mut self, mut violation: DistinctViolation, recording: Option<&(Vec<u8>, &str)>) {
         let here = self.launches().filter(|launch| launch.host == self.launch.host);
         let known: Vec<_> = here
