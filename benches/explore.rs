@@ -31,7 +31,7 @@ const FAR: [&str; 5] = [
 fn row(command: &str, verdict: &str, limit: f64) -> bool {
     let args: Vec<_> = ["explore", "--json"].into_iter().chain(command.split(' ')).collect();
     let run = measure::tsotrace(&args, None);
-    let result = &run.lines[0];
+    let result = &run.lines()[0];
     let met = result["verdict"] == verdict && run.seconds < limit;
     println!(
         "| `{command}` | {} | {} | {} | {:.2} | {:.0} |{}",
@@ -53,7 +53,7 @@ fn main() -> ExitCode {
     for (options, limit) in TARGETS {
         FOUR.iter().for_each(|subject| met &= row(&format!("{subject} {options}"), "ok", limit));
     }
-    let listed = measure::tsotrace(&["list", "--json"], None).lines;
+    let listed = measure::tsotrace(&["list", "--json"], None).lines();
     let broken = listed.iter().filter(|line| line["expected"] == "violation");
     for subject in broken.map(|line| line["subject"].as_str().unwrap()).chain(MUTANTS) {
         met &= row(subject, "violation", SECONDS_TO_FIND_A_BUG);

@@ -2,13 +2,13 @@
 
 mod measure;
 
-use measure::{Run, tsotrace};
+use measure::{Measured, tsotrace};
 
 fn main() {
     let doctor = tsotrace(&["doctor", "--json"], None);
     let recorder = doctor
-        .lines
-        .iter()
+        .lines()
+        .into_iter()
         .find(|line| line["check"] == "recorder")
         .expect("the host is fit to record on");
     println!("recorder: {} (target: at most 1.25x)\n", recorder["detail"].as_str().unwrap());
@@ -21,11 +21,11 @@ fn main() {
         let live =
             tsotrace(&["run", subject, "--json", "--save", folder.path().to_str().unwrap()], None);
         let saved = tsotrace(
-            &["check", "--json", live.lines[0]["saved"][0].as_str().unwrap()],
+            &["check", "--json", live.lines()[0]["saved"][0].as_str().unwrap()],
             Some(one_core),
         );
-        assert_eq!(saved.lines[0]["verdicts"]["tso"], "ok");
-        let rate = |run: &Run| run.lines[0]["operations"].as_f64().unwrap() / run.seconds / 1e6;
+        assert_eq!(saved.lines()[0]["verdicts"]["tso"], "ok");
+        let rate = |run: &Measured| run.lines()[0]["operations"].as_f64().unwrap() / run.seconds / 1e6;
         println!(
             "{subject:<16} {:>7.1} {:>5.0} {:>12.1} {:>5.0}",
             rate(&live),

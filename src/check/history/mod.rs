@@ -27,7 +27,7 @@ pub(crate) use witness::{Role, TimelineRow, Witness};
 use crate::base::{Resources, Shortage, Ticks, Verdict};
 use crate::model::history::{History, OpId};
 use crate::model::spec::{Access, Family};
-use parts::{FEW_THREADS, Part, Split};
+use parts::Part;
 use search::{Effort, End};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,43 +56,37 @@ pub(crate) fn decide(
     let buffers = || history.ops().any(|(_, op)| history.access(op) == Access::Buffered);
     let condition =
         if condition == Condition::Tso && !buffers() { Condition::Lin } else { condition };
+    let quickly = |part: &Part<'_>| attempt(part, Effort::Quick, resources);
     // `lin` implies the conditions that only loosen its order, and is far narrower to search.
     if matches!(condition, Condition::Sc | Condition::TsoLin | Condition::Qc) {
-        let parts = parts::split(history, Condition::Lin, Split::CellsWithoutSkew);
-        if parts.iter().all(|part| attempt(part, Effort::Quick, resources) == End::Explained) {
+        let strictest = Part { skew: Ticks::ZERO, ..Part::whole(history, Condition::Lin) };
+        if strictest.by_cell().iter().all(|part| quickly(part) == End::Explained) {
             return Decision::Holds;
         }
     }
-    let split = |split| parts::split(history, condition, split);
+    let whole = Part::whole(history, condition);
     if condition.couples_objects() {
-        return settle(&split(Split::Eras), resources);
+        return settle(&whole.by_era(), resources);
     }
-    // A few threads with skew, as in a recording, are mostly settled by one pass over all cells.
-    let is_narrow = history.threads.len() <= FEW_THREADS && history.spec.family != Family::Queue;
-    if condition == Condition::Lin && history.skew > Ticks::ZERO && is_narrow {
-        let eras = split(Split::Eras);
-        let mut ends = eras.iter().map(|era| (era, attempt(era, Effort::Quick, resources)));
-        match ends.find(|&(_, end)| end != End::Explained) {
-            None => return Decision::Holds,
-            Some((era, End::Refuted)) => return Decision::Fails(era.ops()),
-            Some(_) => {}
-        }
-    }
-    let cells = split(Split::Cells);
-    let each = settle(&cells, resources);
-    if each != Decision::Holds
-        || cells.len() == 1
-        || events::skew(history, condition) == Ticks::ZERO
-    {
-        return each;
+    if whole.cells <= 1 || whole.skew == Ticks::ZERO {
+        return settle(&whole.by_cell(), resources);
     }
     // With skew, locality fails: a thread's own order needs no margin, so it can close a cycle
-    // across objects that the clocks alone leave open, as in the store-buffering shape.
-    drop(cells);
-    match settle(&split(Split::CellsWithoutSkew), resources) {
-        Decision::Holds => Decision::Holds,
-        _ => settle(&split(Split::Eras), resources),
+    // across objects that the clocks alone leave open, as in the store-buffering shape. So only
+    // eras are exact. Where they are hard, cells bound the answer from both sides.
+    let eras = whole.by_era();
+    match eras.iter().map(|era| (era, quickly(era))).find(|&(_, end)| end != End::Explained) {
+        None => return Decision::Holds,
+        Some((era, End::Refuted)) => return Decision::Fails(era.ops()),
+        Some(_) => {}
     }
+    let mut cells = whole.by_cell();
+    let looser = settle(&cells, resources);
+    cells.iter_mut().for_each(|cell| cell.skew = Ticks::ZERO);
+    if looser != Decision::Holds || settle(&cells, resources) == Decision::Holds {
+        return looser;
+    }
+    settle(&eras, resources)
 }
 
 /// Whether all the parts hold.
@@ -147,14 +141,17 @@ fn attempt_all(parts: &[&Part<'_>], effort: Effort, resources: &dyn Resources) -
     ends.into_iter().map(|end| end.into_inner().unwrap_or(End::GaveUp)).collect()
 }
 
+/// Chooses the way to check a part.
 fn attempt(part: &Part<'_>, effort: Effort, resources: &dyn Resources) -> End {
-    let fast_path = match part.history.spec.family {
-        _ if part.condition.couples_objects() || part.cells > 1 => None,
+    let family = part.history.spec.family;
+    // Among a few threads the search is near linear too, and has less to set up.
+    let search_suits = part.is_narrow() && family != Family::Queue;
+    let fast_path = match family {
+        _ if part.condition.couples_objects() || effort == Effort::Quick && search_suits => None,
+        // Its cells will go faster one by one.
+        _ if part.cells > 1 => (effort == Effort::Quick).then_some(End::GaveUp),
         Family::Queue => fifo::decide(part),
-        // Among a few threads the search is near linear too, and has less to set up.
-        Family::Register if effort != Effort::Quick || !part.is_narrow() => {
-            zones::decide(part, resources)
-        }
+        Family::Register => zones::decide(part, resources),
         _ => None,
     };
     fast_path.unwrap_or_else(|| search::decide(part, effort, resources))

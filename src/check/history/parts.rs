@@ -1,5 +1,7 @@
 //! Splits a history into parts that can be checked apart.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use super::Condition;
@@ -9,14 +11,14 @@ use crate::model::history::{History, OpId};
 use crate::model::spec::{Access, Context, Model, Timed};
 
 /// Among this many threads, the search is about as fast as anything cleverer.
-pub(super) const FEW_THREADS: usize = 4;
+const FEW_THREADS: usize = 4;
 
 /// A problem for a fast path or the search.
 pub(super) struct Part<'h> {
     pub history: &'h History,
     pub condition: Condition,
     /// Thread by thread, in program order.
-    pub events: Vec<Event<'h>>,
+    pub events: Arc<Vec<Event<'h>>>,
     pub cells: usize,
     pub skew: Ticks,
 }
@@ -41,7 +43,7 @@ impl<'h> Part<'h> {
             };
         }
         let skew = events::skew(history, condition);
-        Self { history, condition, events, cells: cells.len(), skew }
+        Self { history, condition, events: Arc::new(events), cells: cells.len(), skew }
     }
 
     pub fn ops(&self) -> Vec<OpId> {
@@ -72,11 +74,15 @@ impl<'h> Part<'h> {
     }
 
     /// Groups the cells whose lifetimes overlap, as the rounds of an exported recording do not.
-    /// Each thread is through with one group, buffer and all, before any thread starts the next.
-    fn eras(&self) -> Vec<u32> {
+    /// Each thread is through with one group, buffer and all, before any thread starts the next,
+    /// so the history holds exactly when they all do.
+    pub fn by_era(&self) -> Vec<Self> {
+        if self.cells <= 1 {
+            return self.by_cell();
+        }
         let mut lives: Vec<_> =
             (0..self.cells).map(|cell| (Ticks::NEVER, Ticks::ZERO, cell)).collect();
-        for event in &self.events {
+        for event in self.events.iter() {
             let (first, last, _) = &mut lives[event.cell as usize];
             *first = event.op.inv.min(*first);
             *last = event.effective_return().max(*last);
@@ -89,51 +95,34 @@ impl<'h> Part<'h> {
             busy_until = busy_until.max(Some(last));
             eras[cell] = era;
         }
-        eras
+        self.regroup(&eras)
     }
-}
 
-/// How to split a history.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Split {
-    /// Into eras. The history holds exactly when they all do.
-    Eras,
-    /// Into cells. The history holds only if they all do; and with no skew, exactly then, unless
-    /// a thread's order (`sc`) or its buffer (`tso`) couples them.
-    Cells,
-    /// Into cells, with the clocks taken to agree. Unless the cells are coupled, the history holds
-    /// if they all do.
-    CellsWithoutSkew,
-}
+    /// The history holds only if each cell does; and with no skew, exactly then, unless a
+    /// thread's order (`sc`) or its buffer (`tso`) couples them.
+    pub fn by_cell(&self) -> Vec<Self> {
+        self.regroup(&Vec::from_iter(0..self.cells as u32))
+    }
 
-pub(super) fn split(history: &History, condition: Condition, split: Split) -> Vec<Part<'_>> {
-    let mut whole = Part::whole(history, condition);
-    if split == Split::CellsWithoutSkew {
-        whole.skew = Ticks::ZERO;
+    /// A part for each group. `groups` has each cell's, numbered densely from 0.
+    fn regroup(&self, groups: &[u32]) -> Vec<Self> {
+        let count = groups.iter().max().map_or(1, |&last| last as usize + 1);
+        if count == 1 {
+            return vec![Self { events: self.events.clone(), ..*self }];
+        }
+        let mut sizes = vec![0; count];
+        self.events.iter().for_each(|event| sizes[groups[event.cell as usize] as usize] += 1);
+        let mut parts = Vec::from_iter(sizes.into_iter().map(|size| (Vec::with_capacity(size), 0)));
+        let mut renumbered = Vec::with_capacity(groups.len());
+        for &group in groups {
+            renumbered.push(parts[group as usize].1 as u32);
+            parts[group as usize].1 += 1;
+        }
+        for event in self.events.iter() {
+            let cell = event.cell as usize;
+            parts[groups[cell] as usize].0.push(Event { cell: renumbered[cell], ..*event });
+        }
+        let part = |(events, cells)| Self { events: Arc::new(events), cells, ..*self };
+        parts.into_iter().map(part).collect()
     }
-    if whole.cells <= 1 {
-        return vec![whole];
-    }
-    let groups =
-        if split == Split::Eras { whole.eras() } else { (0..whole.cells as u32).collect() };
-    let count = groups.iter().max().map_or(0, |&last| last as usize + 1);
-    if count == 1 {
-        return vec![whole];
-    }
-    let mut sizes = vec![0; count];
-    for event in &whole.events {
-        sizes[groups[event.cell as usize] as usize] += 1;
-    }
-    let empty = |size| Part { events: Vec::with_capacity(size), cells: 0, ..whole };
-    let mut parts: Vec<_> = sizes.into_iter().map(empty).collect();
-    let mut renumbered = Vec::with_capacity(groups.len());
-    for &group in &groups {
-        renumbered.push(parts[group as usize].cells as u32);
-        parts[group as usize].cells += 1;
-    }
-    for event in &whole.events {
-        let cell = event.cell as usize;
-        parts[groups[cell] as usize].events.push(Event { cell: renumbered[cell], ..*event });
-    }
-    parts
 }

@@ -1,6 +1,6 @@
 //! Looking ahead in a register's history: which values are still to be read?
 
-use super::run::{Run, Writer};
+use super::path::{Path, Writer};
 use crate::check::history::lanes::Lanes;
 use crate::check::history::parts::Part;
 use crate::model::history::Values;
@@ -117,13 +117,13 @@ impl Demand {
     /// Whether the value that `writer` put in `cell`, now overwritten, is still to be read and
     /// cannot come back.
     #[inline]
-    pub fn is_lost(&self, run: &Run<'_>, cell: usize, writer: Writer) -> bool {
+    pub fn is_lost(&self, path: &Path<'_>, cell: usize, writer: Writer) -> bool {
         let uses = self.uses(cell, writer);
-        let is_spent = |&Mark { lane, event }: &Mark| match run.lanes.get(lane as usize) {
+        let is_spent = |&Mark { lane, event }: &Mark| match path.lanes.get(lane as usize) {
             Some(lane) => event < lane.oldest,
-            None => run.is_taken(event),
+            None => path.is_taken(event),
         };
-        self.is_wanted(run, uses)
+        self.is_wanted(path, uses)
             && self.marks[uses.middle as usize..uses.end as usize].iter().all(is_spent)
     }
 
@@ -131,14 +131,14 @@ impl Demand {
     /// memory is still to be read: deleting the steps made so far from any full run leaves a run
     /// that goes on from here.
     #[inline]
-    pub fn is_point_of_no_regret(&self, run: &Run<'_>) -> bool {
+    pub fn is_point_of_no_regret(&self, path: &Path<'_>) -> bool {
         /// With more cells than this, such points are too rare to be worth looking for.
         const FEW_CELLS: usize = 8;
-        let mut cells = run.writers().iter().enumerate();
+        let mut cells = path.writers().iter().enumerate();
         self.plain
-            && !run.repeats_optional
+            && !path.repeats_optional
             && cells.len() <= FEW_CELLS
-            && cells.all(|(cell, &writer)| !self.is_wanted(run, self.uses(cell, writer)))
+            && cells.all(|(cell, &writer)| !self.is_wanted(path, self.uses(cell, writer)))
     }
 
     #[inline]
@@ -152,8 +152,8 @@ impl Demand {
 
     /// Only events that returned are known to read, so every reader is in a lane.
     #[inline]
-    fn is_wanted(&self, run: &Run<'_>, uses: Uses) -> bool {
+    fn is_wanted(&self, path: &Path<'_>, uses: Uses) -> bool {
         let readers = &self.marks[uses.start as usize..uses.middle as usize];
-        readers.iter().any(|mark| mark.event >= run.lanes[mark.lane as usize].next)
+        readers.iter().any(|mark| mark.event >= path.lanes[mark.lane as usize].next)
     }
 }

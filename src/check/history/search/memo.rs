@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::run::Run;
+use super::path::Path;
 
 /// Configurations this many steps beyond the search's own are dropped when room is short. While it
 /// backs out of a history, it can reach them only through nearer ones, which are kept.
@@ -30,23 +30,23 @@ impl Memo {
     /// Whether the run has been here before, having used no optional event that it has not used
     /// now. Such a visit had every choice that this one has.
     #[inline]
-    pub fn covers(&self, run: &mut Run<'_>) -> bool {
-        if self.visits.is_empty() || run.progress() > self.furthest {
+    pub fn covers(&self, path: &mut Path<'_>) -> bool {
+        if self.visits.is_empty() || path.progress() > self.furthest {
             return false;
         }
-        self.visits.get(&run.fingerprint()).is_some_and(|visits| {
-            let now = run.taken();
+        self.visits.get(&path.fingerprint()).is_some_and(|visits| {
+            let now = path.taken();
             let is_subset = |then: &[u64]| then.iter().zip(now).all(|(then, now)| then & !now == 0);
             now.is_empty() || visits.taken.chunks_exact(now.len()).any(is_subset)
         })
     }
 
-    pub fn add(&mut self, run: &mut Run<'_>) {
-        let progress = run.progress();
+    pub fn add(&mut self, path: &mut Path<'_>) {
+        let progress = path.progress();
         let visits =
-            self.visits.entry(run.fingerprint()).or_insert(Visits { progress, taken: Vec::new() });
-        visits.taken.extend(run.taken());
-        self.set_bytes += size_of_val(run.taken());
+            self.visits.entry(path.fingerprint()).or_insert(Visits { progress, taken: Vec::new() });
+        visits.taken.extend(path.taken());
+        self.set_bytes += size_of_val(path.taken());
         self.furthest = self.furthest.max(progress);
     }
 

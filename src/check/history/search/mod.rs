@@ -9,9 +9,9 @@ mod demand;
 mod digest;
 mod memo;
 mod moves;
-mod run;
+mod path;
 
-pub(crate) use run::Action;
+pub(crate) use path::Action;
 
 use super::lanes::Lanes;
 use super::parts::Part;
@@ -20,7 +20,7 @@ use crate::model::spec::{Family, Model};
 use demand::Demand;
 use memo::Memo;
 use moves::{Detour, Move};
-use run::Run;
+use path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Effort {
@@ -47,9 +47,9 @@ pub(super) fn decide(part: &Part<'_>, effort: Effort, resources: &dyn Resources)
     }
     let search = |repeats_optional| {
         let mut model = part.model();
-        let mut run = Run::new(part, &lanes, &mut *model, false);
-        run.repeats_optional = repeats_optional;
-        Search::new(run, demand.as_ref()).finish(effort, resources)
+        let mut path = Path::new(part, &lanes, &mut *model, false);
+        path.repeats_optional = repeats_optional;
+        Search::new(path, demand.as_ref()).finish(effort, resources)
     };
     // Refuting a history means trying every subset of its pending operations. If each may happen
     // any number of times there are no subsets to tell apart, and most faults still show.
@@ -67,9 +67,9 @@ pub(super) fn find_run(
     resources: &dyn Resources,
 ) -> Option<Vec<Action>> {
     let lanes = Lanes::new(part);
-    let mut search = Search::new(Run::new(part, &lanes, model, true), None);
+    let mut search = Search::new(Path::new(part, &lanes, model, true), None);
     let end = search.finish(Effort::Thorough { dead_ends }, resources);
-    (end == End::Explained).then(|| search.run.into_actions())
+    (end == End::Explained).then(|| search.path.into_actions())
 }
 
 /// A configuration with moves left to try.
@@ -86,7 +86,7 @@ struct Choice {
 }
 
 struct Search<'a> {
-    run: Run<'a>,
+    path: Path<'a>,
     demand: Option<&'a Demand>,
     memo: Memo,
     choices: Vec<Choice>,
@@ -97,23 +97,23 @@ struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn new(run: Run<'a>, demand: Option<&'a Demand>) -> Self {
+    fn new(path: Path<'a>, demand: Option<&'a Demand>) -> Self {
         let (choices, moves) = Default::default();
-        Self { run, demand, memo: Memo::new(), choices, moves, detour: None, dead_ends: 0 }
+        Self { path, demand, memo: Memo::new(), choices, moves, detour: None, dead_ends: 0 }
     }
 
     fn finish(&mut self, effort: Effort, resources: &dyn Resources) -> End {
         // A turn costs at least a pass over the lanes.
-        let turns_between_looks = (32_768 / self.run.lanes.len().max(1)).clamp(1, 1024);
+        let turns_between_looks = (32_768 / self.path.lanes.len().max(1)).clamp(1, 1024);
         let mut deepest = 0;
         loop {
             for _ in 0..turns_between_looks {
                 let first_move = self.moves.len();
-                self.run.settle(&mut self.detour, &mut self.moves);
-                if self.run.is_complete() {
+                self.path.settle(&mut self.detour, &mut self.moves);
+                if self.path.is_complete() {
                     return End::Explained;
                 }
-                deepest = deepest.max(self.run.progress());
+                deepest = deepest.max(self.path.progress());
                 let patience = match effort {
                     Effort::Quick => 256 + u64::from(deepest) / 2,
                     Effort::Thorough { dead_ends } => dead_ends,
@@ -130,8 +130,8 @@ impl<'a> Search<'a> {
             }
             let room = resources
                 .memory()
-                .checked_sub(self.run.model_bytes() + self.moves.capacity() * size_of::<Move>());
-            if !room.is_some_and(|room| self.memo.fit(room, self.run.progress())) {
+                .checked_sub(self.path.model_bytes() + self.moves.capacity() * size_of::<Move>());
+            if !room.is_some_and(|room| self.memo.fit(room, self.path.progress())) {
                 return End::Short(Shortage::Memory);
             }
         }
@@ -142,32 +142,32 @@ impl<'a> Search<'a> {
     fn arrive(&mut self, mut first_move: usize) -> bool {
         // After a detour some moves are left to the choice before it, so that one has to stay.
         let demand = self.demand.filter(|_| self.detour.is_none());
-        if demand.is_some_and(|demand| demand.is_point_of_no_regret(&self.run)) {
+        if demand.is_some_and(|demand| demand.is_point_of_no_regret(&self.path)) {
             self.choices.clear();
             self.moves.drain(..first_move);
             first_move = 0;
         }
         if self.choices.is_empty() {
-            self.run.forget_trail();
+            self.path.forget_trail();
         }
-        let has_optional = self.run.has_optional();
+        let has_optional = self.path.has_optional();
         if !has_optional && self.moves.len() <= first_move + 1 {
             let only = self.moves.drain(first_move..).next();
             let moved = only.is_some_and(|only| self.make(only));
             self.dead_ends += u64::from(!moved);
             return moved;
         }
-        if self.memo.covers(&mut self.run) {
+        if self.memo.covers(&mut self.path) {
             self.moves.truncate(first_move);
             self.dead_ends += 1;
             return false;
         }
         // Pending operations can lead round in a circle, so then even open choices are remembered.
         if has_optional {
-            self.memo.add(&mut self.run);
+            self.memo.add(&mut self.path);
         }
         self.moves[first_move..].sort_unstable_by_key(|next| std::cmp::Reverse(next.rank));
-        let (mark, detour) = (self.run.mark(), self.detour);
+        let (mark, detour) = (self.path.mark(), self.detour);
         self.choices.push(Choice {
             mark,
             first_move,
@@ -182,17 +182,17 @@ impl<'a> Search<'a> {
     fn resume(&mut self) -> bool {
         while let Some(latest) = self.choices.len().checked_sub(1) {
             let choice = &mut self.choices[latest];
-            self.run.undo_to(choice.mark);
+            self.path.undo_to(choice.mark);
             if self.moves.len() > choice.first_move {
                 if self.moves.pop().is_some_and(|next| self.make(next)) {
                     self.choices[latest].led_on = true;
                     return true;
                 }
             } else if !std::mem::replace(&mut choice.optional_listed, true) {
-                self.run.list_optional(choice.detour, &mut self.moves);
+                self.path.list_optional(choice.detour, &mut self.moves);
             } else {
-                if choice.led_on && !self.run.has_optional() {
-                    self.memo.add(&mut self.run);
+                if choice.led_on && !self.path.has_optional() {
+                    self.memo.add(&mut self.path);
                 }
                 self.choices.pop();
                 self.dead_ends += 1;
@@ -204,9 +204,9 @@ impl<'a> Search<'a> {
     /// Makes a move, and returns whether it may lead anywhere.
     fn make(&mut self, next: Move) -> bool {
         let cell = next.cell as usize;
-        let (before, writer) = (self.run.memory()[cell], self.run.writers()[cell]);
-        self.detour = self.run.make(next);
-        let demand = self.demand.filter(|_| self.run.memory()[cell] != before);
-        !demand.is_some_and(|demand| demand.is_lost(&self.run, cell, writer))
+        let (before, writer) = (self.path.memory()[cell], self.path.writers()[cell]);
+        self.detour = self.path.make(next);
+        let demand = self.demand.filter(|_| self.path.memory()[cell] != before);
+        !demand.is_some_and(|demand| demand.is_lost(&self.path, cell, writer))
     }
 }

@@ -1,6 +1,6 @@
 //! What the machine may do next.
 
-use super::run::{Action, Run, Writer};
+use super::path::{Action, Path, Writer};
 use crate::base::Ticks;
 use crate::check::history::events::Event;
 use crate::model::spec::{Access, Effect, State};
@@ -45,7 +45,7 @@ pub(super) struct Detour {
     before: State,
 }
 
-impl Run<'_> {
+impl Path<'_> {
     /// Takes every step that can only help, then adds the open moves to `moves`.
     #[inline]
     pub fn settle(&mut self, detour: &mut Option<Detour>, moves: &mut Vec<Move>) {

@@ -69,7 +69,8 @@ fn all_parts(
     condition: Condition,
     path: impl Fn(&parts::Part<'_>) -> Option<End>,
 ) -> Option<bool> {
-    parts::split(history, condition, parts::Split::Eras)
+    parts::Part::whole(history, condition)
+        .by_era()
         .iter()
         .try_fold(true, |all, part| Some(all & (path(part)? == End::Explained)))
 }

@@ -59,7 +59,7 @@ enum Undo {
     Action,
 }
 
-pub(super) struct Run<'a> {
+pub(super) struct Path<'a> {
     pub(super) events: &'a [Event<'a>],
     pub(super) optional: &'a [Event<'a>],
     pub(super) model: &'a mut dyn Model,
@@ -91,7 +91,7 @@ pub(super) struct Run<'a> {
     scratch: Vec<u8>,
 }
 
-impl<'a> Run<'a> {
+impl<'a> Path<'a> {
     pub fn new(
         part: &Part<'_>,
         layout: &'a Lanes<'_>,
@@ -108,7 +108,7 @@ impl<'a> Run<'a> {
         let twins = (0..)
             .zip(&layout.optional)
             .map(|(index, e)| latest.insert((e.cell, e.op.method, e.op.args), index));
-        let mut run = Self {
+        let mut path = Self {
             events: &layout.events,
             optional: &layout.optional,
             memory: vec![model.start(part.history.initial); part.cells],
@@ -131,8 +131,8 @@ impl<'a> Run<'a> {
             actions: logs.then(Vec::new),
             scratch: Vec::new(),
         };
-        for lane in 0..run.lanes.len() {
-            run.place(lane, run.lanes[lane].next, run.lanes[lane].next);
+        for lane in 0..path.lanes.len() {
+            path.place(lane, path.lanes[lane].next, path.lanes[lane].next);
         }
         run
     }
@@ -295,10 +295,10 @@ impl<'a> Run<'a> {
 
     /// The actions of a complete run, ending with the flushes of what is still buffered.
     pub fn into_actions(mut self) -> Vec<Action> {
-        let buffered = |run: &Self| {
-            (0..run.lanes.len())
-                .filter(|&lane| !run.lanes[lane].is_drained())
-                .min_by_key(|&lane| run.lanes[lane].due)
+        let buffered = |path: &Self| {
+            (0..path.lanes.len())
+                .filter(|&lane| !path.lanes[lane].is_drained())
+                .min_by_key(|&lane| path.lanes[lane].due)
         };
         while let Some(lane) = buffered(&self) {
             self.flush(lane);
