@@ -99,21 +99,11 @@ impl Checker<'_> {
         if !flush && !self.is_next(access) {
             return false;
         }
-        let machine = &mut self.machine;
         match action {
             Action::Store { location, value, .. } if flush => {
-                machine.flush(thread, location) == Some(value)
+                self.machine.flush(thread, location) == Some(value)
             }
-            _ if flush => false,
-            Action::Store { location, value, .. } => {
-                machine.store(thread, location, value);
-                true
-            }
-            Action::Load { location, value } => machine.load(thread, location) == value,
-            Action::Locked { location, old, new, .. } => {
-                machine.may_lock(thread, location) && machine.exchange(thread, location, new) == old
-            }
-            Action::Fence(fence) => !fence.drains() || machine.is_drained(thread),
+            _ => !flush && self.machine.run(thread, action),
         }
     }
 

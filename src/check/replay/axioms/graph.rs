@@ -1,6 +1,7 @@
 //! The accesses under test, and the edges between them that hold whatever was read.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use tsotrace_asm::Fence;
 
 use super::relation::Relation;
 use super::{Edge, Source};
@@ -16,6 +17,8 @@ pub(super) struct Node {
     pub id: AccessId,
     action: Action,
     is_final: bool,
+    /// How many `sfence`s come before it among the nodes.
+    sfences: u32,
     inv: Ticks,
     ret: Ticks,
 }
@@ -45,11 +48,13 @@ impl Graph {
         let values_read: FxHashSet<_> =
             accesses.iter().filter_map(|&id| trace.access(id).action.read()).collect();
         let is_source = |action: Action| action.written().is_some_and(|v| values_read.contains(&v));
+        let mut sfences = 0;
         let nodes: Vec<_> = (trace.accesses())
             .filter(|(id, action)| chosen(id) || is_source(*action))
             .map(|(id, action)| {
                 let (inv, ret) = trace.window(id);
-                Node { id, action, is_final: trace.is_final(id), inv, ret }
+                sfences += u32::from(action == Action::Fence(Fence::Sfence));
+                Node { id, action, is_final: trace.is_final(id), sfences, inv, ret }
             })
             .take(MAX_NODES + 1)
             .collect();
@@ -100,7 +105,7 @@ impl Graph {
             let written = first.action.written().map(|(location, _)| location);
             (written == then.action.location()).then_some(Edge::Final)
         } else if first.id.thread == then.id.thread {
-            (from < to && self.keeps_order(first.action, then.action)).then_some(Edge::Program)
+            (from < to && self.keeps_order(first, then)).then_some(Edge::Program)
         } else {
             let in_time = !self.is_buffered(first.action) && first.ret + self.skew < then.inv;
             in_time.then_some(Edge::Stamps)
@@ -112,13 +117,15 @@ impl Graph {
     }
 
     /// The models differ only in what may overtake a store.
-    fn keeps_order(&self, first: Action, then: Action) -> bool {
-        !self.is_buffered(first)
-            || match then {
+    fn keeps_order(&self, first: &Node, then: &Node) -> bool {
+        !self.is_buffered(first.action)
+            || match then.action {
                 Action::Load { .. } => false,
                 Action::Fence(fence) => fence.drains(),
                 Action::Store { .. } | Action::Locked { .. } => {
-                    self.model == Model::Tso || first.location() == then.location()
+                    self.model == Model::Tso
+                        || first.action.location() == then.action.location()
+                        || first.sfences < then.sfences
                 }
             }
     }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
+use tsotrace_asm::Fence;
 
 use crate::base::{ThreadId, Ticks};
 use crate::model::machine::{Location, Model};
@@ -76,6 +77,8 @@ pub(super) struct Events {
     pub threads: Vec<Range<EventId>>,
     /// `inv` and `ret` of each event's operation. Empty if the trace has no stamps.
     windows: Vec<(Ticks, Ticks)>,
+    /// The `sfence`s, in order. Empty unless the model is PSO, as they matter nowhere else.
+    sfences: Vec<EventId>,
     /// For each thread, the share of it that one event is, out of `u32::MAX`.
     strides: Vec<u32>,
     /// By datum.
@@ -102,7 +105,7 @@ impl Events {
 
         let mut events = Vec::with_capacity(count);
         let mut threads = Vec::new();
-        let mut last_writes = Vec::new();
+        let (mut last_writes, mut sfences) = (Vec::new(), Vec::new());
         let mut latest = vec![NONE; locations];
         for (thread, part) in trace.all_threads() {
             let start = events.len() as EventId;
@@ -119,6 +122,9 @@ impl Events {
                     writes: action.written().map_or(NONE, &mut datum),
                     previous: location.map_or(NONE, |location| latest[location.index()]),
                 });
+                if model == Model::Pso && action == Action::Fence(Fence::Sfence) {
+                    sfences.push(id);
+                }
                 if let Some((location, _)) = action.written() {
                     latest[location.index()] = id;
                 }
@@ -139,6 +145,7 @@ impl Events {
             readers: Lists::new(data, events.iter().map(|event| event.reads).zip(0..)),
             writers: Lists::new(data, events.iter().map(|event| event.writes).zip(0..)),
             last_writes: Lists::new(locations, last_writes.iter().copied()),
+            sfences,
             threads,
             events,
         }
@@ -173,6 +180,12 @@ impl Events {
     pub fn is_commit(&self, step: Move) -> bool {
         let event = self.get(step.event());
         event.writes != NONE && event.buffered == step.is_flush()
+    }
+
+    /// An `sfence` that keeps two events of one thread in order.
+    pub fn sfence_between(&self, first: EventId, then: EventId) -> Option<EventId> {
+        let next = self.sfences.get(self.sfences.partition_point(|&fence| fence <= first));
+        next.copied().filter(|&fence| fence < then)
     }
 
     pub fn is_stamped(&self) -> bool {

@@ -71,8 +71,7 @@ pub(super) fn search(
                 let conflict = conflicts.learn(deadlock);
                 let commits = deadlock.orders.iter().map(|order| state.position(order.first));
                 let Some(latest) = commits.max() else {
-                    let evidence = conflicts.evidence(conflict).into_iter();
-                    return Ok(Found::Refutation(evidence.map(|id| events.access(id)).collect()));
+                    return Ok(refutation(&events, &conflicts.evidence(conflict)));
                 };
                 let restart = restarts.after_deadlock(state.length());
                 state.truncate(latest.min(restart.unwrap_or(latest)));
@@ -81,6 +80,16 @@ pub(super) fn search(
     }
     let step = |step: Move| Step { access: events.access(step.event()), flush: step.is_flush() };
     Ok(Found::Schedule(search.state.moves().map(step).collect()))
+}
+
+/// The evidence, and the `sfence`s that keep it in order, which are no moves that it waits for.
+fn refutation(events: &Events, evidence: &[EventId]) -> Found {
+    let mut accesses = Vec::new();
+    for (place, &id) in evidence.iter().enumerate() {
+        let fence = evidence.get(place + 1).and_then(|&next| events.sfence_between(id, next));
+        accesses.extend([id].into_iter().chain(fence).map(|id| events.access(id)));
+    }
+    Found::Refutation(accesses)
 }
 
 struct Search<'a> {

@@ -124,7 +124,7 @@ fn before_issue(state: &State, id: EventId) -> Option<Move> {
     }
     let undrained = match event.drains {
         Drains::Nothing => None,
-        Drains::OwnLocation => buffered_write_before(state, id),
+        Drains::OwnLocation => ahead_under_pso(state, id),
         Drains::Buffer => state.oldest_buffered(thread),
         Drains::AllThreads => {
             let writes = events.last_writes.get(event.location);
@@ -140,10 +140,17 @@ fn before_flush(state: &State, id: EventId) -> Option<Move> {
         return Some(Move::issue(id));
     }
     let ahead = match state.events.model {
-        Model::Pso => buffered_write_before(state, id),
+        Model::Pso => ahead_under_pso(state, id),
         Model::Sc | Model::Tso => state.oldest_buffered(state.events.thread_of(id)),
     };
     ahead.filter(|&ahead| ahead != id).map(Move::flush)
+}
+
+/// A buffered store that a store or a locked instruction may not overtake even under PSO.
+fn ahead_under_pso(state: &State, id: EventId) -> Option<EventId> {
+    let oldest = || state.oldest_buffered(state.events.thread_of(id));
+    let is_fenced = |&store: &EventId| state.events.sfence_between(store, id).is_some();
+    buffered_write_before(state, id).or_else(|| oldest().filter(is_fenced))
 }
 
 /// The thread's latest earlier write to the same location, if it is not in memory yet.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::base::ThreadId;
 use crate::model::machine::{Machine, Model};
-use crate::model::trace::{AccessId, Action, Trace};
+use crate::model::trace::{AccessId, Trace};
 
 pub fn is_legal(trace: &Trace, model: Model) -> bool {
     let threads = || (0..trace.threads.len() as u32).map(ThreadId);
@@ -37,7 +37,7 @@ pub fn is_legal(trace: &Trace, model: Model) -> bool {
             let overdue = |other| trace.window(other).1 + trace.skew < trace.window(id).0;
             let (mut machine, mut done) = (machine.clone(), done.clone());
             if !threads().filter_map(next).any(overdue)
-                && run(&mut machine, id.thread, trace.access(id).action)
+                && machine.run(id.thread, trace.access(id).action)
             {
                 done[id.thread.index()] += 1;
                 states.push((machine, done));
@@ -45,18 +45,4 @@ pub fn is_legal(trace: &Trace, model: Model) -> bool {
         }
     }
     false
-}
-
-fn run(machine: &mut Machine, thread: ThreadId, action: Action) -> bool {
-    match action {
-        Action::Load { location, value } => machine.load(thread, location) == value,
-        Action::Store { location, value, .. } => {
-            machine.store(thread, location, value);
-            true
-        }
-        Action::Locked { location, old, new, .. } => {
-            machine.may_lock(thread, location) && machine.exchange(thread, location, new) == old
-        }
-        Action::Fence(fence) => !fence.drains() || machine.is_drained(thread),
-    }
 }

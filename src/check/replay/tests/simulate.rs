@@ -84,7 +84,7 @@ fn run_one(
 ) -> Action {
     match rng.u32(..100) {
         0..50 => Action::Load { location, value: machine.load(thread, location) },
-        50..90 => {
+        50..84 => {
             machine.store(thread, location, new);
             Action::Store { location, value: new, nontemporal: false }
         }
@@ -95,7 +95,10 @@ fn run_one(
             let old = machine.exchange(thread, location, new);
             Action::Locked { instruction: Locked::Xchg, location, old, new }
         }
-        95 => Action::Fence(Fence::Sfence),
+        84..90 | 95 => {
+            machine.fence(thread, Fence::Sfence);
+            Action::Fence(Fence::Sfence)
+        }
         _ => {
             while !machine.is_drained(thread) {
                 flush_one(machine, thread, rng);

@@ -146,3 +146,21 @@ fn the_machine_refuses_a_run_that_was_tampered_with() {
         assert!(!explains(swapped) && !explains(short), "step {index}");
     }
 }
+
+#[test]
+fn under_pso_an_sfence_holds_back_later_stores_and_locked_instructions_but_no_loads() {
+    use tsotrace_asm::Fence;
+
+    use crate::model::trace::Action;
+    let observer = "1: M[1] == 1\n1: M[0] == 0";
+    for (later, others, legal) in [
+        ("0: M[1] := 1", observer, false),
+        ("0: { M[1] == 0; M[1] := 1 }", observer, false),
+        ("0: M[1] == 0", "1: M[1] := 1\n1: sync\n1: M[0] == 0", true),
+    ] {
+        let mut trace = super::parse(&format!("0: M[0] := 1\n{later}\n{others}"));
+        assert!(super::is_legal(&trace, Model::Pso), "{later}");
+        trace.threads[0].accesses.insert(1, Action::Fence(Fence::Sfence).into());
+        assert_eq!(super::is_legal(&trace, Model::Pso), legal, "{later}");
+    }
+}
