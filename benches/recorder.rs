@@ -25,7 +25,8 @@ fn main() {
             Some(one_core),
         );
         assert_eq!(saved.lines()[0]["verdicts"]["tso"], "ok");
-        let rate = |run: &Measured| run.lines()[0]["operations"].as_f64().unwrap() / run.seconds / 1e6;
+        let rate =
+            |run: &Measured| run.lines()[0]["operations"].as_f64().unwrap() / run.seconds / 1e6;
         println!(
             "{subject:<16} {:>7.1} {:>5.0} {:>12.1} {:>5.0}",
             rate(&live),

@@ -61,7 +61,7 @@ fn changed(result: Value) -> Value {
     match result {
         Value::TRUE => Value::FALSE,
         Value::FALSE => Value::TRUE,
-        _ => Value::small(-0x1bad_1bad_1bad_1bad),
+        _ => Value::from_bits(-0x1bad_1bad_1bad_1bad),
     }
 }
 

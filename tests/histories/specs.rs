@@ -106,3 +106,30 @@ fn skew_does_not_excuse_the_store_buffering_shape_across_objects() {
     }
     assert_eq!(history.check(Condition::Qc), Verdict::Ok);
 }
+
+#[test]
+fn counts_are_words_that_wrap_around_and_may_be_written_signed_or_unsigned() {
+    for edge in [1_i128 << 62, 1 << 63, 1 << 64] {
+        let before = edge - 1;
+        for count in [i128::from(edge as u64), i128::from(edge as i64)] {
+            let counter = |read| {
+                let steps =
+                    format!("0 add [{before}] -; 1 fetch_add [1] {before}; 0 read - {read}");
+                holds("counter", Condition::Lin, &steps)
+            };
+            assert!(counter(count) && !counter(count + 1) && !counter(before), "{count}");
+            let lock = |ticket, increment| {
+                let text = format!(
+                    r#"{{"tsotrace": 1, "spec": "ticket-lock", "initial": [{before}, {before}]}}
+                    {{"thread": 0, "op": "acquire", "result": {before}, "inv": 1, "ret": 1}}
+                    {{"thread": 0, "op": "increment", "result": {before}, "inv": 2, "ret": 2}}
+                    {{"thread": 0, "op": "release", "inv": 3, "ret": 3}}
+                    {{"thread": 1, "op": "acquire", "result": {ticket}, "inv": 4, "ret": 4}}
+                    {{"thread": 1, "op": "increment", "result": {increment}, "inv": 5, "ret": 5}}"#
+                );
+                History::read(text.as_bytes(), None).unwrap().check(Condition::Tso) == Verdict::Ok
+            };
+            assert!(lock(count, count) && !lock(before, count) && !lock(count, before), "{count}");
+        }
+    }
+}

@@ -99,10 +99,6 @@ fn a_mistake_in_the_test_is_an_error_and_not_a_violation() {
     for (message, cause) in [
         (error(Test::new("mine", "regster"), |(), _| {}), "unknown specification `regster`"),
         (error(register().buffers("read"), |(), _| {}), "nothing to buffer"),
-        (
-            error(Test::new("mine", "counter"), |(), thread| thread.call("add", u64::MAX, || ())),
-            "below 2^62",
-        ),
         (error(register().threads(1), |(), _| {}), "at least two threads"),
         (
             error(register(), |(), thread| thread.call("peek", (), || ())),

@@ -116,10 +116,6 @@ impl<'a> Thread<'a> {
     fn begin(&mut self, operation: &str, args: &[u64]) -> Result<MethodId> {
         let id = self.spec.method_named(operation)?;
         let method = self.spec.method(id);
-        if method.args.iter().zip(args).any(|(&kind, &arg)| kind == Type::Integer && arg >= 1 << 62)
-        {
-            bail!("the argument of `{operation}` must be below 2^62");
-        }
         let wanted = method.args.len();
         if args.len() != wanted {
             bail!(

@@ -6,6 +6,8 @@ use proptest::test_runner::{Config, RngSeed};
 use super::recording::{EncodedRound, Ending, Origin, Writer};
 use super::{History, Source, Thread, jsonl};
 use crate::base::{CpuId, Result, Ticks};
+use crate::model::spec::Spec;
+use crate::model::spec::register::REGISTER;
 
 const JSON_LINES: &str = r#"{"tsotrace": 1, "spec": "register", "skew": 3}
 {"thread": 0, "op": "write", "object": "x", "args": [18446744073709551615], "inv": 10, "ret": 20, "drained": 70}
@@ -42,10 +44,10 @@ fn text(history: &History) -> String {
     String::from_utf8(bytes).unwrap()
 }
 
-fn recording_of(rounds: &[EncodedRound]) -> Vec<u8> {
+fn recording_of(spec: &Spec, rounds: &[EncodedRound]) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("test.tsot");
-    let origin = Origin::here("test", read(JSON_LINES).spec, 7, &[CpuId(0), CpuId(1)]);
+    let origin = Origin::here("test", spec, 7, &[CpuId(0), CpuId(1)]);
     let mut writer = Writer::create(&path, &origin).unwrap();
     rounds.iter().for_each(|round| writer.round(round).unwrap());
     writer.finish(Ticks(3), &Ending::default()).unwrap();
@@ -53,10 +55,10 @@ fn recording_of(rounds: &[EncodedRound]) -> Vec<u8> {
 }
 
 fn recording() -> Vec<u8> {
-    recording_of(&[
-        EncodedRound::new(&read(JSON_LINES).into()),
-        EncodedRound::new(&read(JSON_LINES).into()),
-    ])
+    recording_of(
+        &REGISTER,
+        &[EncodedRound::new(&read(JSON_LINES).into()), EncodedRound::new(&read(JSON_LINES).into())],
+    )
 }
 
 fn rounds(bytes: &[u8]) -> Result<Vec<History>> {
@@ -166,6 +168,17 @@ proptest! {
     /// The checksums are right here, so that the damage reaches the decoder.
     #[test]
     fn mangled_rounds_are_read_or_refused(bytes in mangled(EncodedRound::new(&read(JSON_LINES).into()).0)) {
-        assert_well_formed(&recording_of(&[EncodedRound(bytes)]));
+        assert_well_formed(&recording_of(&REGISTER, &[EncodedRound(bytes)]));
     }
+}
+
+#[test]
+fn a_recording_keeps_the_words_of_a_counter_that_wraps() {
+    let lines = r#"{"tsotrace": 1, "spec": "counter", "skew": 3}
+{"thread": 0, "op": "fetch_add", "args": [4611686018427387904], "result": 0, "inv": 1, "ret": 2}
+{"thread": 0, "op": "fetch_add", "args": [18446744073709551615], "result": 4611686018427387904, "inv": 3, "ret": 4}
+"#;
+    let history = read(lines);
+    let bytes = recording_of(history.spec, &[EncodedRound::new(&history.into())]);
+    assert_eq!(text(&rounds(&bytes).unwrap()[0]), lines);
 }

@@ -21,15 +21,12 @@ impl Value {
     pub const FALSE: Self = Self(i64::MIN + 4);
     pub const TRUE: Self = Self(i64::MIN + 5);
     pub const ZERO: Self = Self(0);
+    /// From this magnitude up, an integer is a symbol.
+    pub const LARGE: u64 = 1 << 62;
     const FIRST_SYMBOL: i64 = i64::MIN + 6;
 
-    /// An integer, or [`UNSEEN`](Self::UNSEEN) if it is too large to do without a symbol.
-    pub fn small(number: i64) -> Self {
-        Self(number).as_small().map_or(Self::UNSEEN, Self)
-    }
-
-    pub fn as_small(self) -> Option<i64> {
-        (self.0.unsigned_abs() < 1 << 62).then_some(self.0)
+    fn as_small(self) -> Option<i64> {
+        (self.0.unsigned_abs() < Self::LARGE).then_some(self.0)
     }
 
     /// Whether this names one datum, and is not merely null, true or false.
@@ -118,7 +115,9 @@ impl Symbols {
         match *literal {
             Literal::Null => Value::NULL,
             Literal::Bool(truth) => truth.into(),
-            Literal::Integer(number) if number.unsigned_abs() < 1 << 62 => Value(number as i64),
+            Literal::Integer(number) if number.unsigned_abs() < Value::LARGE.into() => {
+                Value(number as i64)
+            }
             _ => {
                 let table = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
                 *table.values.entry(literal.clone()).or_insert_with(|| {
@@ -131,7 +130,19 @@ impl Symbols {
 
     #[inline]
     pub fn word(&self, word: u64) -> Value {
-        if word < 1 << 62 { Value(word as i64) } else { self.pack(&Literal::Integer(word.into())) }
+        if word < Value::LARGE {
+            Value(word as i64)
+        } else {
+            self.pack(&Literal::Integer(word.into()))
+        }
+    }
+
+    #[inline]
+    pub fn integer(&self, value: Value) -> Option<i128> {
+        value.as_small().map(i128::from).or_else(|| match self.unpack(value) {
+            Literal::Integer(number) => Some(number),
+            _ => None,
+        })
     }
 
     pub fn unpack(&self, value: Value) -> Literal {

@@ -1,7 +1,8 @@
-//! An integer that is added to atomically.
+//! A 64-bit word that is added to atomically, and wraps around.
 
 use super::Access::{Draining, Reading};
 use super::Type::Integer;
+use super::counts::Counts;
 use super::{Method, MethodId, Model, Spec, State, Step};
 use crate::model::history::{Op, Value, Values};
 
@@ -12,7 +13,11 @@ pub(crate) const FETCH_ADD: MethodId = MethodId(2);
 pub(crate) static SPEC: Spec = Spec {
     initial: Values::one(Value::ZERO),
     initial_parts: &[("count", Integer)],
-    skip: |initial, op| Values::one(Value::small(first(initial).wrapping_add(first(op.args)))),
+    skip: |initial, op, symbols| {
+        let mut counts = Counts::new(symbols);
+        let addend = counts.word(op.args.first());
+        Values::one(counts.advance(initial.first(), addend))
+    },
     ..Spec::new(
         "counter",
         "an integer that starts at 0",
@@ -21,28 +26,27 @@ pub(crate) static SPEC: Spec = Spec {
             Method::new("add", Draining, &[Integer], &[]),
             Method::new("fetch_add", Draining, &[Integer], &[Integer]),
         ],
-        |_| Box::new(Counter),
+        |context| Box::new(Counter(Counts::new(context.symbols))),
     )
 };
 
-fn first(values: Values) -> i64 {
-    values.first().as_small().unwrap_or(0)
-}
-
-struct Counter;
+struct Counter(Counts);
 
 impl Model for Counter {
     fn start(&mut self, initial: Values) -> State {
-        State([first(initial), 0])
+        State([self.0.word(initial.first()) as i64, 0])
     }
 
     fn step(&mut self, State([count, _]): State, op: &Op, _: u32) -> Option<Step> {
-        let (old, sum) =
-            (Values::one(Value::small(count)), State([count.wrapping_add(first(op.args)), 0]));
-        match op.method {
-            READ => Step::reads(old),
-            ADD => Step::writes(Values::NONE, sum),
-            _ => Step::writes(old, sum),
+        if op.method == READ {
+            return Step::reads(self.0.result(count as u64, op));
         }
+        let sum = State([count.wrapping_add(self.0.word(op.args.first()) as i64), 0]);
+        let result = if op.method == ADD { Values::NONE } else { self.0.result(count as u64, op) };
+        Step::writes(result, sum)
+    }
+
+    fn bytes(&self) -> usize {
+        self.0.bytes()
     }
 }

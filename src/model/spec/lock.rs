@@ -5,8 +5,9 @@
 
 use super::Access::{Buffered, Draining, Reading};
 use super::Type::{Any, Bool, Integer};
-use super::{Family, Method, MethodId, Model, Spec, State, Step};
-use crate::model::history::{Op, Value, Values};
+use super::counts::Counts;
+use super::{Context, Family, Method, MethodId, Model, Spec, State, Step};
+use crate::model::history::{Op, Symbols, Value, Values};
 
 pub(crate) const ACQUIRE: MethodId = MethodId(0);
 pub(crate) const RELEASE: MethodId = MethodId(1);
@@ -30,7 +31,7 @@ pub(crate) static SPINLOCK: Spec = Spec {
             Method::new("is_locked", Reading, &[], &[Bool]),
             Method::new("increment", Buffered, &[], &[Integer]),
         ],
-        |_| Box::new(Lock::Spin),
+        |context| model(Kind::Spin, context),
     )
 };
 
@@ -50,7 +51,7 @@ pub(crate) static TICKET_LOCK: Spec = Spec {
             Method::new("is_locked", Reading, &[], &[Bool]),
             Method::new("increment", Buffered, &[], &[Integer]),
         ],
-        |_| Box::new(Lock::Ticket),
+        |context| model(Kind::Ticket, context),
     )
 };
 
@@ -58,7 +59,7 @@ pub(crate) static MUTEX: Spec = Spec::new(
     "mutex",
     "Jepsen's lock, which buffers nothing and cannot be released when free",
     &[Method::new("acquire", Draining, &[], &[]), Method::new("release", Draining, &[], &[])],
-    |_| Box::new(Lock::Strict),
+    |context| model(Kind::Strict, context),
 );
 
 /// Whether `op` may have taken the lock.
@@ -68,45 +69,56 @@ pub(crate) fn may_acquire(op: &Op) -> bool {
 }
 
 /// `initial` is the count and then, if the lock has them, the next ticket.
-fn skip(mut initial: Values, op: &Op) -> Values {
+fn skip(mut initial: Values, op: &Op, symbols: &Symbols) -> Values {
     let counter = match op.method {
         INCREMENT => &mut initial.0[0],
         _ if may_acquire(op) => &mut initial.0[1],
         _ => return initial,
     };
-    if let Some(count) = counter.as_small() {
-        *counter = Value::small(count + 1);
+    if counter.is_datum() {
+        *counter = Counts::new(symbols).advance(*counter, 1);
     }
     initial
 }
 
-/// The state is the count, and twice the next ticket plus one if the lock is held.
 #[derive(Clone, Copy, PartialEq)]
-enum Lock {
+enum Kind {
     Spin,
     Ticket,
     Strict,
 }
 
+/// The state is the number of increments, and twice the tickets drawn plus one if the lock is held.
+struct Lock {
+    kind: Kind,
+    /// The first count and the first ticket.
+    first: [u64; 2],
+    counts: Counts,
+}
+
+fn model(kind: Kind, context: Context<'_>) -> Box<dyn Model> {
+    Box::new(Lock { kind, first: [0; 2], counts: Counts::new(context.symbols) })
+}
+
 impl Model for Lock {
     fn start(&mut self, initial: Values) -> State {
-        let [count, ticket] = initial.0.map(|value| value.as_small().unwrap_or(0));
-        State([count, 2 * ticket])
+        self.first = initial.0.map(|value| self.counts.word(value));
+        State([0, 0])
     }
 
     fn step(&mut self, State([count, word]): State, op: &Op, _: u32) -> Option<Step> {
         let held = word & 1 == 1;
-        let number = |number| Values::one(Value::small(number));
-        match (op.method, *self) {
-            (INCREMENT, _) => Step::writes(number(count), State([count + 1, word])),
+        let mut number = |which: usize, drawn| {
+            self.counts.result(self.first[which].wrapping_add_signed(drawn), op)
+        };
+        match (op.method, self.kind) {
+            (INCREMENT, _) => Step::writes(number(0, count), State([count + 1, word])),
             (IS_LOCKED, _) => Step::reads(held),
-            (RELEASE, Self::Strict) if !held => None,
+            (RELEASE, Kind::Strict) if !held => None,
             (RELEASE, _) => Step::writes(Values::NONE, State([count, word & !1])),
             (ACQUIRE, _) if held => None,
-            (_, Self::Ticket) if held => Step::reads(Values::one(Value::NULL)),
-            (_, Self::Ticket) => {
-                Step::writes(number(word >> 1), State([count, word.wrapping_add(3)]))
-            }
+            (_, Kind::Ticket) if held => Step::reads(Values::one(Value::NULL)),
+            (_, Kind::Ticket) => Step::writes(number(1, word >> 1), State([count, word + 3])),
             (ACQUIRE, _) => Step::writes(Values::NONE, State([count, word | 1])),
             _ if held => Step::reads(false),
             _ => Step::writes(true, State([count, word | 1])),

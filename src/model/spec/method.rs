@@ -54,10 +54,10 @@ impl Type {
             (Self::Any, _) | (Self::Bool, Literal::Bool(_)) | (Self::Text, Literal::Text(_)) => {
                 None
             }
-            (Self::Integer, Literal::Integer(number)) if number.unsigned_abs() < 1 << 62 => None,
+            (Self::Integer, Literal::Integer(_)) => None,
             (Self::Item, literal) => (*literal == Literal::Null).then_some("a value"),
             (Self::Bool, _) => Some("true or false"),
-            (Self::Integer, _) => Some("an integer of magnitude below 2^62"),
+            (Self::Integer, _) => Some("an integer"),
             (Self::Text, _) => Some("a string"),
         }
     }

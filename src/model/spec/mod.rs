@@ -1,6 +1,7 @@
 //! Specifications: abstract libraries on a TSO machine (Burckhardt et al., section 4).
 
 pub(crate) mod counter;
+mod counts;
 pub(crate) mod custom;
 pub(crate) mod deque;
 mod derived;
@@ -75,7 +76,7 @@ pub(crate) struct Spec {
     pub cell: fn(&Op) -> Value,
     /// For a specification that counts: what to start at so that the counts stay right when
     /// this operation is cut from the front of a history.
-    pub skip: fn(Values, &Op) -> Values,
+    pub skip: fn(Values, &Op, &Symbols) -> Values,
     pub behaviour: Behaviour,
 }
 
@@ -104,7 +105,7 @@ impl Spec {
             initial: Values::NONE,
             initial_parts: &[],
             cell: |_| Value::ZERO,
-            skip: |initial, _| initial,
+            skip: |initial, _, _| initial,
             behaviour,
         }
     }

@@ -127,7 +127,7 @@ mod tests {
         for _ in 0..20_000 {
             let (expected, popped) = match rng.usize(..12 + plain.len()) {
                 0..12 => {
-                    plain.push_back(Value::small(rng.i64(0..2)));
+                    plain.push_back(Value::from_bits(rng.i64(0..2)));
                     state = sequences.push_back(state, plain[plain.len() - 1]);
                     (None, None)
                 }

@@ -151,7 +151,7 @@ impl<'h> Shrinker<'h, '_> {
         let counted =
             removed.iter().filter(|item| !item.op.pending && Some(item.op.object) == object);
         let initial = counted.fold(candidate.initial, |initial, item| {
-            (candidate.whole.spec.skip)(initial, &item.op)
+            (candidate.whole.spec.skip)(initial, &item.op, &candidate.whole.symbols)
         });
         let skipped =
             (initial != candidate.initial).then(|| Excerpt { initial, ..candidate.clone() });
