@@ -18,6 +18,7 @@ fn the_way_a_file_was_saved_does_not_change_its_verdicts() {
                 r#"{"note": {"a": [1.5]}, "args": [], "drained": null, "thread": 1,"#,
             )
             .into_bytes(),
+        STALE_READ.replace(r#""ret": 60"#, r#""ret": 60, "return": 1, "req": 2"#).into_bytes(),
     ] {
         let output = check(&input, &["--json", "--condition", "tso,lin"]);
         assert_eq!(
@@ -43,6 +44,14 @@ fn a_bad_line_is_refused_with_its_number_and_the_cause() {
         (r#""ret": 40"#, r#""ret": 40, "fences": [29]"#, 3, "`fences` has 29, which is not"),
         (r#""ret": 40"#, r#""ret": 40, "fences": [35, 41]"#, 3, "`fences` has 41, which is not"),
         (r#""ret": 40"#, r#""ret": 40, "fences": 35"#, 3, "`fences` must be a list of stamps"),
+        (r#""ret": 40"#, r#""return": 40"#, 3, "has a `result` but no `ret`"),
+        (r#""ret": 40"#, r#""ret": null"#, 3, "has a `result` but no `ret`"),
+        (r#""ret": 60"#, r#""return": 60"#, 4, "there is `return` but no `ret`"),
+        (r#""ret": 60"#, r#""Ret": 60"#, 4, "there is `Ret` but no `ret`"),
+        (r#""ret": 20"#, r#""ret": 20, "draind": 25"#, 2, "`draind` but no `drained`"),
+        (r#""ret": 20"#, r#""ret": 20, "fence": [15]"#, 2, "`fence` but no `fences`"),
+        (r#""ret": 20"#, r#""ret": 20, "obj": "x""#, 2, "`obj` but no `object`"),
+        (r#""skew""#, r#""skwe""#, 1, "`skwe` but no `skew`"),
         (r#""ret": 40"#, r#""ret": 40, "ret": 41"#, 3, "duplicate field `ret`"),
         (r#""inv": 30"#, r#""inv": -1"#, 3, "`inv` must be an integer"),
         (r#""ret": 40"#, r#""ret": 18446744073709551616"#, 3, "`ret` must be an integer"),

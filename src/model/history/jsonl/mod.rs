@@ -1,55 +1,24 @@
 //! The text format: JSON Lines, with a header and then an operation a line.
 
+mod fields;
+
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::Path;
 
-use serde::de::Error as _;
-use serde::{Deserialize, Deserializer};
+use serde::Deserialize;
 use serde_json::Value as Json;
 use smallvec::SmallVec;
 
 use super::builder::Builder;
-use super::source::MAX_NESTING;
 use super::{History, Literal, ObjectId, Op, Values};
 use crate::base::files::{Draft, cannot_write};
 use crate::base::input::Lines;
 use crate::base::{Error, Result, Ticks, bail};
 use crate::model::spec::{Access, MethodId, Spec};
+use fields::{Fields, parse};
 
 const VERSION: u64 = 1;
-
-/// The keys of both kinds of line, as loose JSON so that an error can name its key.
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Fields {
-    tsotrace: Json,
-    spec: Json,
-    skew: Json,
-    initial: Json,
-    access: Json,
-    thread: Json,
-    op: Json,
-    object: Json,
-    args: Json,
-    /// Null is a result, so it differs from no result.
-    #[serde(deserialize_with = "present")]
-    result: Option<Json>,
-    inv: Json,
-    ret: Json,
-    drained: Json,
-    #[serde(deserialize_with = "stamps")]
-    fences: Vec<Ticks>,
-}
-
-fn stamps<'de, D: Deserializer<'de>>(json: D) -> Result<Vec<Ticks>, D::Error> {
-    let wrong = |_| D::Error::custom("`fences` must be a list of stamps, such as [12, 15]");
-    Option::deserialize(json).map(Option::unwrap_or_default).map_err(wrong)
-}
-
-fn present<'de, D: Deserializer<'de>>(json: D) -> Result<Option<Json>, D::Error> {
-    Json::deserialize(json).map(Some)
-}
 
 pub(super) fn read(mut lines: Lines<'_>, spec: Option<&'static Spec>) -> Result<History> {
     let mut builder = None;
@@ -91,36 +60,7 @@ pub(super) fn read(mut lines: Lines<'_>, spec: Option<&'static Spec>) -> Result<
     Ok(history)
 }
 
-fn parse(text: &str) -> Result<Fields> {
-    if !text.starts_with('{') {
-        bail!("expected a JSON object on each line");
-    }
-    if text.len() > 2 * MAX_NESTING && nests_too_deep(text) {
-        bail!("brackets nest deeper than the limit of {MAX_NESTING}");
-    }
-    serde_json::from_str(text).map_err(|error| {
-        let message = error.to_string();
-        let cause = message.split(" at line ").next().unwrap_or_default();
-        Error::new(format_args!("bad JSON at column {}: {cause}", error.column()))
-    })
-}
-
-fn nests_too_deep(text: &str) -> bool {
-    let (mut depth, mut quoted, mut escaped) = (0usize, false, false);
-    text.bytes().any(|byte| {
-        match byte {
-            _ if escaped => escaped = false,
-            b'\\' => escaped = true,
-            b'"' => quoted = !quoted,
-            b'[' | b'{' if !quoted => depth += 1,
-            b']' | b'}' if !quoted => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        depth > MAX_NESTING
-    })
-}
-
-fn header(fields: &Fields, spec: Option<&'static Spec>) -> Result<History> {
+fn header(fields: &Fields<'_>, spec: Option<&'static Spec>) -> Result<History> {
     match fields.tsotrace.as_u64() {
         Some(VERSION) => {}
         Some(version) if version > VERSION => bail!(
@@ -139,6 +79,7 @@ fn header(fields: &Fields, spec: Option<&'static Spec>) -> Result<History> {
     for (name, access) in redeclared.unwrap_or_default() {
         spec = spec.with_access(&name, access)?;
     }
+    fields.refuse_misspelt(&["skew", "initial", "access"])?;
     let mut history = History::new(spec, Ticks(number("skew", &fields.skew)?.unwrap_or(0)));
     if !fields.initial.is_null() {
         history.initial =
@@ -147,7 +88,7 @@ fn header(fields: &Fields, spec: Option<&'static Spec>) -> Result<History> {
     Ok(history)
 }
 
-fn operation(builder: &mut Builder, fields: &Fields, line: u64) -> Result<()> {
+fn operation(builder: &mut Builder, fields: &Fields<'_>, line: u64) -> Result<()> {
     let required = |key: &str, json: &Json| {
         number(key, json)?.ok_or_else(|| Error::new(format_args!("`{key}` is missing")))
     };
@@ -176,8 +117,11 @@ fn operation(builder: &mut Builder, fields: &Fields, line: u64) -> Result<()> {
             Some(json) => method.pack_result(&literals("result", json)?, builder.symbols())?,
         };
         op = op.returned(result, Ticks(ret));
+    } else if fields.result.as_ref().is_some_and(|result| !result.is_null()) {
+        bail!("`{name}` has a `result` but no `ret`; add `ret`, or drop `result` if it is pending");
     }
     op.drained = number("drained", &fields.drained)?.map_or(Ticks::NEVER, Ticks);
+    fields.refuse_misspelt(&["ret", "drained", "fences", "object"])?;
     builder.push(required("thread", &fields.thread)?, op, &fields.fences, line)
 }
 
