@@ -21,13 +21,31 @@ pub(super) enum Edn<'a> {
     Keyword(&'a str),
     /// A symbol, character or non-integer number, none of which is an operation's value.
     Other(&'a str),
-    /// A list, vector or set.
-    List(Vec<Edn<'a>>),
-    /// Keys and values in turn.
-    Map(Vec<Edn<'a>>),
+    /// A list, vector or set, as its text. A tree of its items would be many times as large.
+    List(&'a str),
+    Map,
 }
 
-impl Edn<'_> {
+impl<'a> Edn<'a> {
+    /// The first two items of a list, and how many it has.
+    fn start(mut list: &'a str) -> ([Self; 2], usize) {
+        let (mut first, mut count) = ([Self::Nil, Self::Nil], 0);
+        // It has been parsed once, so this cannot fail.
+        let _ = value_and_items(&mut list, 0, &mut |item| {
+            if let Some(slot) = first.get_mut(count) {
+                *slot = item;
+            }
+            count += 1;
+        });
+        (first, count)
+    }
+
+    /// The items of a list of two.
+    pub fn pair(&self) -> Option<[Self; 2]> {
+        let Self::List(list) = self else { return None };
+        Some(Self::start(list)).filter(|&(_, count)| count == 2).map(|(pair, _)| pair)
+    }
+
     pub fn literal(&self) -> Result<Literal> {
         Ok(match self {
             Self::Nil => Literal::Null,
@@ -41,14 +59,17 @@ impl Edn<'_> {
             Self::Other(text) => {
                 bail!("`{text:.40}` is not a 64-bit integer, string, keyword or nil")
             }
-            Self::List(_) | Self::Map(_) => bail!("expected a single value, not a collection"),
+            Self::List(_) | Self::Map => bail!("expected a single value, not a collection"),
         })
     }
 
     /// The items of a list, or a lone value as a list of one.
     pub fn literals(&self) -> Result<Vec<Literal>> {
         match self {
-            Self::List(items) => items.iter().map(Self::literal).collect(),
+            Self::List(list) => match Self::start(list) {
+                (first, count @ ..=2) => first[..count].iter().map(Self::literal).collect(),
+                (_, count) => bail!("no operation takes or returns a list of {count} values"),
+            },
             single => Ok(vec![single.literal()?]),
         }
     }
@@ -69,21 +90,31 @@ pub(super) fn eat(input: &mut &str, prefix: &str) -> bool {
 
 /// Parses one value. After an error, `input` is at the place of the fault.
 pub(super) fn value<'a>(input: &mut &'a str, depth: usize) -> Result<Edn<'a>> {
+    value_and_items(input, depth, &mut drop)
+}
+
+/// Also gives `visit` each item of a list, or the keys and values of a map in turn.
+pub(super) fn value_and_items<'a>(
+    input: &mut &'a str,
+    depth: usize,
+    visit: &mut dyn FnMut(Edn<'a>),
+) -> Result<Edn<'a>> {
     if depth > MAX_NESTING {
         bail!("brackets nest deeper than the limit of {MAX_NESTING}");
     }
     blank(input);
+    let start = *input;
     for (open, close) in [("[", "]"), ("(", ")"), ("#{", "}")] {
         if eat(input, open) {
-            return items(input, close, depth).map(Edn::List);
+            items(input, close, depth, visit)?;
+            return Ok(Edn::List(&start[..start.len() - input.len()]));
         }
     }
     if eat(input, "{") {
-        let items = items(input, "}", depth)?;
-        if items.len() % 2 == 1 {
+        if items(input, "}", depth, visit)? % 2 == 1 {
             bail!("a map has a key with no value");
         }
-        return Ok(Edn::Map(items));
+        return Ok(Edn::Map);
     }
     if eat(input, "\"") {
         return text(input).map(Edn::Text);
@@ -91,7 +122,7 @@ pub(super) fn value<'a>(input: &mut &'a str, depth: usize) -> Result<Edn<'a>> {
     // A tag, as in `#jepsen.history.Op{...}` or `#inst "..."`, changes nothing that is read here.
     if !input.starts_with("##") && eat(input, "#") {
         let _ = token(input);
-        return value(input, depth + 1);
+        return value_and_items(input, depth + 1, visit);
     }
     match token(input) {
         Ok(token) => Ok(atom(token)),
@@ -113,17 +144,24 @@ pub(super) fn skip_discarded(input: &mut &str, depth: usize) -> Result<()> {
     }
 }
 
-fn items<'a>(input: &mut &'a str, close: &str, depth: usize) -> Result<Vec<Edn<'a>>> {
-    let mut items = Vec::new();
+/// Returns how many there were.
+fn items<'a>(
+    input: &mut &'a str,
+    close: &str,
+    depth: usize,
+    visit: &mut dyn FnMut(Edn<'a>),
+) -> Result<usize> {
+    let mut count = 0;
     loop {
         skip_discarded(input, depth)?;
         if eat(input, close) {
-            return Ok(items);
+            return Ok(count);
         }
         if input.is_empty() {
             bail!("the text ends before the closing `{close}`");
         }
-        items.push(value(input, depth + 1)?);
+        visit(value(input, depth + 1)?);
+        count += 1;
     }
 }
 

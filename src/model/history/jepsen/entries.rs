@@ -1,7 +1,7 @@
 //! EDN histories: a map for each entry, either bare or inside one list.
 
 use super::edn::{self, Edn};
-use super::{Message, Phase, assemble};
+use super::{LogEntry, Phase, assemble};
 use crate::base::input::Lines;
 use crate::base::{Result, bail};
 use crate::model::history::History;
@@ -25,6 +25,11 @@ pub(in crate::model::history) fn read_edn(
     assemble(entries, spec)
 }
 
+const KEYS: [&str; 5] = ["process", "f", "type", "key", "value"];
+
+/// What a map holds under each of [`KEYS`].
+type Fields<'a> = [Option<Edn<'a>>; KEYS.len()];
+
 /// Counts lines as the parser moves forward.
 struct Place<'a> {
     text: &'a str,
@@ -42,7 +47,7 @@ impl Place<'_> {
     }
 }
 
-fn entries<'a>(input: &mut &'a str, place: &mut Place<'_>) -> Result<Vec<Message<'a>>> {
+fn entries<'a>(input: &mut &'a str, place: &mut Place<'_>) -> Result<Vec<LogEntry<'a>>> {
     edn::blank(input);
     if input.is_empty() {
         bail!("the file holds only comments");
@@ -62,37 +67,37 @@ fn entries<'a>(input: &mut &'a str, place: &mut Place<'_>) -> Result<Vec<Message
             None if input.is_empty() => return Ok(entries),
             _ => {
                 let line = place.line_of(input);
-                let map = edn::value(input, 1)?;
-                entries.extend(entry(map, line).map_err(|error| error.at_line(line))?);
+                let (mut fields, mut key) = (Fields::default(), None);
+                let kind = edn::value_and_items(input, 1, &mut |item| match key.take() {
+                    None => key = Some(KEYS.iter().position(|&key| item == Edn::Keyword(key))),
+                    Some(known) => _ = known.map(|place| fields[place].get_or_insert(item)),
+                })?;
+                entries.extend(entry(&kind, fields, line).map_err(|error| error.at_line(line))?);
             }
         }
     }
 }
 
 /// The entry that a map describes, or `None` if it is the nemesis's.
-fn entry(map: Edn<'_>, line: u64) -> Result<Option<Message<'_>>> {
-    let Edn::Map(mut items) = map else {
+fn entry<'a>(kind: &Edn<'_>, fields: Fields<'a>, line: u64) -> Result<Option<LogEntry<'a>>> {
+    if *kind != Edn::Map {
         bail!("expected an EDN map such as {{:process 0, :type :invoke, :f :read}}");
-    };
-    let mut take = |key| {
-        let pair = items.chunks_exact_mut(2).find(|pair| pair[0] == Edn::Keyword(key));
-        pair.map(|pair| std::mem::replace(&mut pair[1], Edn::Nil))
-    };
-    let process = match take("process") {
+    }
+    let [process, function, phase, key, value] = fields;
+    let process = match process {
         Some(Edn::Keyword("nemesis")) => return Ok(None),
         Some(Edn::Integer(process @ 0..0x1_0000_0000)) => process as u64,
         _ => bail!("`:process` must be a number below 2^32, or :nemesis"),
     };
-    let Some(Edn::Keyword(function)) = take("f") else {
+    let Some(Edn::Keyword(function)) = function else {
         bail!("`:f` must be the operation's name, as a keyword");
     };
-    let phase = match take("type") {
+    let phase = match phase {
         Some(Edn::Keyword(keyword)) => Phase::named(keyword),
         _ => None,
     };
     let Some(phase) = phase else {
         bail!("`:type` must be :invoke, :ok, :fail or :info");
     };
-    let (key, value) = (take("key"), take("value").unwrap_or(Edn::Nil));
-    Ok(Some(Message { line, process, phase, function, key, value }))
+    Ok(Some(LogEntry { line, process, phase, function, key, value: value.unwrap_or(Edn::Nil) }))
 }

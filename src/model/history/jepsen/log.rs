@@ -1,7 +1,7 @@
 //! Jepsen's log: `INFO  jepsen.util - 3  :ok  :cas  [1 2]`, among lines about other things.
 
 use super::edn::{self, Edn};
-use super::{Message, Phase, assemble};
+use super::{LogEntry, Phase, assemble};
 use crate::base::input::Lines;
 use crate::base::{Error, Result, bail};
 use crate::model::history::History;
@@ -41,7 +41,7 @@ fn entry_start(text: &str) -> Option<usize> {
     (numbered && is_entry).then_some(text.len() - rest.len())
 }
 
-fn entry(mut text: &str, line: u64) -> Result<Message<'_>> {
+fn entry(mut text: &str, line: u64) -> Result<LogEntry<'_>> {
     let mut next = || edn::value(&mut text, 0);
     let (
         Ok(Edn::Integer(process @ 0..0x1_0000_0000)),
@@ -60,5 +60,5 @@ fn entry(mut text: &str, line: u64) -> Result<Message<'_>> {
     if phase == Phase::Fail && function == "cas" && no_error {
         phase = Phase::Refused;
     }
-    Ok(Message { line, process: process as u64, phase, function, key: None, value })
+    Ok(LogEntry { line, process: process as u64, phase, function, key: None, value })
 }

@@ -40,7 +40,7 @@ impl Phase {
 }
 
 #[derive(Debug)]
-struct Message<'a> {
+struct LogEntry<'a> {
     line: u64,
     process: u64,
     phase: Phase,
@@ -59,7 +59,7 @@ fn method_name(function: &str) -> &str {
 }
 
 /// The files do not name their specification, but the operations' names give it away.
-fn infer_spec(entries: &[Message<'_>]) -> Result<&'static Spec> {
+fn infer_spec(entries: &[LogEntry<'_>]) -> Result<&'static Spec> {
     for name in ["cas-register", "kv", "mutex", "queue", "stack"] {
         let spec = Spec::named(name)?;
         if entries.iter().all(|entry| spec.method_named(method_name(entry.function)).is_ok()) {
@@ -70,19 +70,15 @@ fn infer_spec(entries: &[Message<'_>]) -> Result<&'static Spec> {
 }
 
 /// `jepsen.independent` makes each value a pair of a key and the value proper.
-fn split_keys(entries: &mut [Message<'_>]) {
-    let is_keyed = |entry: &Message<'_>| match &entry.value {
-        Edn::List(pair) if pair.len() == 2 => {
-            entry.function != "cas" || matches!(pair[1], Edn::List(_))
-        }
-        _ => false,
+fn split_keys(entries: &mut [LogEntry<'_>]) {
+    let is_keyed = |entry: &LogEntry<'_>| {
+        let pair = entry.value.pair();
+        pair.is_some_and(|[_, value]| entry.function != "cas" || matches!(value, Edn::List(_)))
     };
     if entries.iter().filter(|entry| entry.phase == Phase::Invoke).all(is_keyed) {
         for entry in entries {
-            if let Edn::List(pair) = &entry.value
-                && let [key, value] = &pair[..]
-            {
-                (entry.key, entry.value) = (Some(key.clone()), value.clone());
+            if let Some([key, value]) = entry.value.pair() {
+                (entry.key, entry.value) = (Some(key), value);
             }
         }
     }
@@ -90,7 +86,7 @@ fn split_keys(entries: &mut [Message<'_>]) {
 
 /// Pairs entries into operations. An entry's stamp is its line, so that a witness points into the
 /// file; entries that share a line count up from it.
-fn assemble(mut entries: Vec<Message<'_>>, spec: Option<&'static Spec>) -> Result<History> {
+fn assemble(mut entries: Vec<LogEntry<'_>>, spec: Option<&'static Spec>) -> Result<History> {
     let first_line = entries.first().map_or(1, |entry| entry.line);
     let spec = spec.map_or_else(|| infer_spec(&entries), Ok).map_err(|e| e.at_line(first_line))?;
     if spec.initial_parts.len() == 1 && spec.family == Family::Register {
@@ -130,7 +126,7 @@ struct Pairing {
 }
 
 impl Pairing {
-    fn take(&mut self, entry: &Message<'_>, stamp: Ticks) -> Result<()> {
+    fn take(&mut self, entry: &LogEntry<'_>, stamp: Ticks) -> Result<()> {
         let (process, spec) = (entry.process, self.builder.spec());
         let id = spec.method_named(method_name(entry.function))?;
         let method = spec.method(id);
@@ -178,7 +174,7 @@ impl Pairing {
 
     /// The object's name and the arguments. `:key` is an argument of `kv`, and otherwise names
     /// an independent object.
-    fn call(&self, entry: &Message<'_>, method: &Method) -> Result<(String, Values)> {
+    fn call(&self, entry: &LogEntry<'_>, method: &Method) -> Result<(String, Values)> {
         let key = entry.key.as_ref().map(Edn::literal).transpose()?;
         let (object, mut args) = match key {
             Some(key) if self.builder.spec().family == Family::Map => (String::new(), vec![key]),
@@ -191,7 +187,7 @@ impl Pairing {
         Ok((object, method.pack_args(&args, self.builder.symbols())?))
     }
 
-    fn result(&self, entry: &Message<'_>, method: &Method) -> Result<Values> {
+    fn result(&self, entry: &LogEntry<'_>, method: &Method) -> Result<Values> {
         let literals = match (method.result, &entry.value) {
             ([], _) => return Ok(Values::NONE),
             ([Type::Bool], Edn::Bool(truth)) => return Ok((*truth).into()),
