@@ -1,22 +1,26 @@
 //! Replays an explanation against the definition of `tso`, to vouch for it before it is shown.
 //!
 //! It shares nothing with the search but the specification: it has real buffers, keeps the fences,
-//! works out deadlines for itself, and compares every pair of actions.
+//! and works out deadlines for itself.
 
 use std::collections::{HashMap, VecDeque};
 
 use super::Action;
-use crate::base::Ticks;
-use crate::model::history::{History, Op, OpId};
+use crate::base::{Resources, Ticks};
+use crate::model::history::{History, Op, OpId, Thread};
 use crate::model::spec::{Access, Context, Effect};
 
 /// Whether `actions` is a run of the specification on the TSO machine that gives every result of
-/// `history`, within its stamps and deadlines.
-pub(super) fn explains(history: &History, actions: &[Action]) -> bool {
-    gives_the_results(history, actions).is_some() && fits_the_stamps(history, actions)
+/// `history`, within its stamps and deadlines. It is `false` too if resources run out.
+pub(super) fn explains(history: &History, actions: &[Action], resources: &dyn Resources) -> bool {
+    gives_the_results(history, actions, resources).is_some() && fits_the_stamps(history, actions)
 }
 
-fn gives_the_results(history: &History, actions: &[Action]) -> Option<()> {
+fn gives_the_results(
+    history: &History,
+    actions: &[Action],
+    resources: &dyn Resources,
+) -> Option<()> {
     let mut model = history.spec.model(Context { symbols: &history.symbols, only: None });
     let start = model.start(history.initial);
     let cell = |op: &Op| (op.object, (history.spec.cell)(op));
@@ -36,6 +40,8 @@ fn gives_the_results(history: &History, actions: &[Action]) -> Option<()> {
         let passed = history.threads[thread].ops.get(next[thread]..id.index as usize)?;
         require(passed.iter().all(Op::is_fence) && (passed.is_empty() || buffer.is_empty()))?;
         next[thread] = id.index as usize + 1;
+        // Only walking a deep buffer makes this slower than reading the history was.
+        require(buffer.len() < 64 || resources.spend(model.bytes()).is_ok())?;
         let own = buffer.iter().map(|&id| &history[id]).filter(|other| cell(other) == cell(op));
         let view = own.fold(*state, |view, other| model.flush(view, other));
         let step = model.step(view, op, branch).filter(|step| op.accepts(step.result))?;
@@ -58,29 +64,29 @@ fn gives_the_results(history: &History, actions: &[Action]) -> Option<()> {
     )
 }
 
+/// Whether no action comes before one whose window had closed before its own opened.
 fn fits_the_stamps(history: &History, actions: &[Action]) -> bool {
-    let window = |&action: &Action| match action {
-        Action::Step { op, .. } => (op.thread, history[op].inv, history[op].ret),
-        Action::Flush { op } => (op.thread, history[op].inv, deadline(history, op)),
-    };
-    let windows: Vec<_> = actions.iter().map(window).collect();
-    windows.iter().enumerate().all(|(index, &(thread, opens, _))| {
-        windows[index + 1..].iter().all(|&(other, _, closes)| {
-            closes + if other == thread { Ticks::ZERO } else { history.skew } >= opens
-        })
+    let deadlines = Vec::from_iter(history.threads.iter().map(|thread| deadlines(history, thread)));
+    // The first window to close among the later actions: of each thread, and of all.
+    let (mut own, mut any) = (vec![Ticks::NEVER; history.threads.len()], Ticks::NEVER);
+    actions.iter().rev().all(|&action| {
+        let (id, closes) = match action {
+            Action::Step { op, .. } => (op, history[op].ret),
+            Action::Flush { op } => (op, deadlines[op.thread.index()][op.index as usize]),
+        };
+        let own = &mut own[id.thread.index()];
+        let fits = history[id].inv <= (*own).min(any + history.skew);
+        (*own, any) = (closes.min(*own), closes.min(any));
+        fits
     })
 }
 
-fn deadline(history: &History, id: OpId) -> Ticks {
-    let thread = &history.threads[id.thread.index()];
-    let later = &thread.ops[id.index as usize + 1..];
-    let fences = later.iter().flat_map(|op| thread.fences_in(op)).copied();
-    let draining =
-        later.iter().filter(|op| history.access(op) == Access::Draining).map(|op| op.ret);
-    later
-        .iter()
-        .map(|op| op.drained)
-        .chain(draining)
-        .chain(fences)
-        .fold(history[id].drained, Ticks::min)
+fn deadlines(history: &History, thread: &Thread) -> Vec<Ticks> {
+    let (mut deadlines, mut later) = (vec![Ticks::NEVER; thread.ops.len()], Ticks::NEVER);
+    for (op, deadline) in thread.ops.iter().zip(&mut deadlines).rev() {
+        *deadline = later.min(op.drained);
+        let draining = (history.access(op) == Access::Draining).then_some(op.ret);
+        later = thread.fences_in(op).iter().copied().chain(draining).fold(*deadline, Ticks::min);
+    }
+    deadlines
 }

@@ -57,7 +57,9 @@ pub(super) fn decide(part: &Part<'_>, resources: &dyn Resources) -> Option<End> 
             cluster.first_end = cluster.first_end.min(event.until);
             cluster.last_start = cluster.last_start.max(event.from);
             if part.skew > Ticks::ZERO {
-                cluster.starts.retain(|&mut (other, _)| other != thread);
+                if cluster.starts.last().is_some_and(|&(last, _)| last == thread) {
+                    cluster.starts.pop();
+                }
                 cluster.starts.push((thread, event.from));
                 ends.push((event.until, index));
             }
@@ -65,7 +67,7 @@ pub(super) fn decide(part: &Part<'_>, resources: &dyn Resources) -> Option<End> 
         threads.push(Ends::new(ends));
     }
     let all = Ends::new(clusters.iter().map(|cluster| cluster.first_end).zip(0..).collect());
-    Some(Removal { clusters, all, threads, skew: part.skew }.run(resources))
+    Some(Removal { clusters, all, threads, skew: part.skew, work: 0 }.run(resources))
 }
 
 /// When events or clusters end, soonest first, each with its cluster.
@@ -85,11 +87,11 @@ impl Ends {
     }
 
     /// The soonest end of what is left outside `own`.
-    fn first_outside(&mut self, own: usize, clusters: &[Cluster<'_>]) -> Ticks {
+    fn first_outside(&mut self, own: usize, clusters: &[Cluster<'_>], work: &mut usize) -> Ticks {
         self.first(clusters);
-        let mut others =
-            self.0.iter().filter(|&&(_, other)| other != own && !clusters[other].removed);
-        others.next().map_or(Ticks::NEVER, |&(end, _)| end)
+        let mut ends = self.0.iter().inspect(|_| *work += 1);
+        ends.find(|&&(_, other)| other != own && !clusters[other].removed)
+            .map_or(Ticks::NEVER, |&(end, _)| end)
     }
 }
 
@@ -98,6 +100,8 @@ struct Removal<'p> {
     all: Ends,
     threads: Vec<Ends>,
     skew: Ticks,
+    /// The ends looked at since the last look at the clock.
+    work: usize,
 }
 
 impl Removal<'_> {
@@ -111,8 +115,7 @@ impl Removal<'_> {
         let mut waiting = waiting.into_iter().peekable();
         // The clusters that start before anything left has ended, give or take the skew.
         let mut open = VecDeque::new();
-        for turn in 1u64.. {
-            let Some((end, soonest)) = self.all.first(&self.clusters) else { break };
+        while let Some((end, soonest)) = self.all.first(&self.clusters) {
             while let Some((_, cluster)) = waiting.next_if(|&(start, _)| start <= end + self.skew) {
                 open.push_back(cluster);
             }
@@ -125,19 +128,22 @@ impl Removal<'_> {
                 None if self.try_remove(soonest) => {}
                 None => return End::Refuted,
             }
-            if turn % 4096 == 0 && resources.out_of_time() {
-                return End::Short(Shortage::Time);
+            if self.work > 1 << 15 {
+                self.work = 0;
+                if resources.out_of_time() {
+                    return End::Short(Shortage::Time);
+                }
             }
         }
         End::Explained
     }
 
     fn try_remove(&mut self, index: usize) -> bool {
-        let Self { clusters, all, threads, skew } = self;
+        let Self { clusters, all, threads, skew, work } = self;
         let cluster = &clusters[index];
-        let free = all.first_outside(index, clusters) + *skew >= cluster.last_start
+        let free = all.first_outside(index, clusters, work) + *skew >= cluster.last_start
             && cluster.starts.iter().all(|&(thread, start)| {
-                threads[thread as usize].first_outside(index, clusters) >= start
+                threads[thread as usize].first_outside(index, clusters, work) >= start
             });
         clusters[index].removed = free;
         free

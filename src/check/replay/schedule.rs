@@ -33,7 +33,7 @@ impl Schedule {
             now: Ticks::ZERO,
         };
         // The machine scans its buffers, so a run with enormous ones is slow.
-        for steps in self.steps.chunks(1 << 12) {
+        for steps in self.steps.chunks(1 << 10) {
             budget.spend(0)?;
             if !steps.iter().all(|&step| checker.take(step)) {
                 return Ok(false);

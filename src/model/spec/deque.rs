@@ -2,6 +2,7 @@
 
 use super::Access::{Buffered, Draining};
 use super::Type::{Any, Item};
+use super::removals::Removals;
 use super::sequences::Sequences;
 use super::{Method, MethodId, Model, Spec, State, Step};
 use crate::model::history::{Op, Value, Values};
@@ -18,10 +19,9 @@ pub(crate) static SPEC: Spec = Spec::new(
         Method::new("take", Draining, &[], &[Any]),
         Method::new("steal", Draining, &[], &[Any]),
     ],
-    |_| Box::new(Deque::default()),
+    |context| Box::new(Deque(Sequences::new(Removals::new(context, PUSH)))),
 );
 
-#[derive(Default)]
 struct Deque(Sequences);
 
 impl Model for Deque {
@@ -31,11 +31,13 @@ impl Model for Deque {
 
     fn step(&mut self, state: State, op: &Op, branch: u32) -> Option<Step> {
         let nothing = Step::reads(Values::one(Value::NULL));
-        let taken = |(task, rest)| Step::writes(Values::one(task), rest);
         match op.method {
             PUSH => Step::writes(Values::NONE, self.0.push_back(state, op.args.first())),
-            TAKE => self.0.pop_back(state).map_or(nothing, taken),
-            _ => Step::one_of([self.0.pop_front(state).and_then(taken), nothing], op, branch),
+            TAKE => self.0.pop_back(state).map_or(nothing, |task| self.0.removals.step(task)),
+            _ => {
+                let stolen = self.0.pop_front(state).and_then(|task| self.0.removals.step(task));
+                Step::one_of([stolen, nothing], op, branch)
+            }
         }
     }
 

@@ -45,7 +45,7 @@ impl Spec {
             if methods.iter().chain([&Method::FENCE]).any(|other: &Method| other.name == name) {
                 bail!("the specification already has an operation `{name}`");
             }
-            methods.push(Method::new(name.clone().leak(), *access, args, result));
+            methods.push(Method::new(name.clone().leak(), *access, args, result).may_wait());
         }
         if methods.len() > MOST_METHODS {
             bail!("a specification may have at most {MOST_METHODS} operations");

@@ -29,7 +29,7 @@ pub(super) static SPEC: Spec = Spec {
 
 fn model(Context { symbols, only }: Context<'_>) -> Box<dyn Model> {
     let Some(ops) = only else {
-        return Box::new(Strings(symbols.clone()));
+        return Box::new(Strings { symbols: symbols.clone(), bytes: 0 });
     };
     let results =
         ops.map(|timed| timed.op).filter(|op| op.method == GET).map(|op| op.result.first());
@@ -47,11 +47,15 @@ fn text(symbols: &Symbols, value: Value) -> Arc<str> {
 }
 
 /// The plain model: the state is the string.
-struct Strings(Symbols);
+struct Strings {
+    symbols: Symbols,
+    /// The size of the strings that it has made, at most.
+    bytes: usize,
+}
 
 impl Model for Strings {
     fn start(&mut self, _: Values) -> State {
-        Values::one(self.0.pack(&Literal::Text("".into()))).into()
+        Values::one(self.symbols.pack(&Literal::Text("".into()))).into()
     }
 
     fn step(&mut self, state: State, op: &Op, _: u32) -> Option<Step> {
@@ -59,12 +63,17 @@ impl Model for Strings {
             GET => return Step::reads(state),
             PUT => op.args.0[1],
             _ => {
-                let parts =
-                    [Values::from(state).first(), op.args.0[1]].map(|part| text(&self.0, part));
-                self.0.pack(&Literal::Text(parts.concat().into()))
+                let parts = [Values::from(state).first(), op.args.0[1]]
+                    .map(|part| text(&self.symbols, part));
+                self.bytes += parts[0].len() + parts[1].len();
+                self.symbols.pack(&Literal::Text(parts.concat().into()))
             }
         };
         Step::writes(Values::NONE, Values::one(next).into())
+    }
+
+    fn bytes(&self) -> usize {
+        self.bytes
     }
 }
 

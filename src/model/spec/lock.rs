@@ -25,7 +25,7 @@ pub(crate) static SPINLOCK: Spec = Spec {
         "spinlock",
         "a lock released by a plain store, and a count that it guards",
         &[
-            Method::new("acquire", Draining, &[], &[]),
+            Method::new("acquire", Draining, &[], &[]).may_wait(),
             Method::new("release", Buffered, &[], &[]),
             Method::new("try_acquire", Draining, &[], &[Bool]),
             Method::new("is_locked", Reading, &[], &[Bool]),
@@ -58,7 +58,10 @@ pub(crate) static TICKET_LOCK: Spec = Spec {
 pub(crate) static MUTEX: Spec = Spec::new(
     "mutex",
     "Jepsen's lock, which buffers nothing and cannot be released when free",
-    &[Method::new("acquire", Draining, &[], &[]), Method::new("release", Draining, &[], &[])],
+    &[
+        Method::new("acquire", Draining, &[], &[]).may_wait(),
+        Method::new("release", Draining, &[], &[]).may_wait(),
+    ],
     |context| model(Kind::Strict, context),
 );
 

@@ -71,6 +71,8 @@ pub(crate) struct Method {
     pub args: &'static [Type],
     /// At most two.
     pub result: &'static [Type],
+    /// It has no result and never waits, so it can be buffered without a look at the state.
+    pub blind: bool,
 }
 
 impl Method {
@@ -82,7 +84,11 @@ impl Method {
         args: &'static [Type],
         result: &'static [Type],
     ) -> Self {
-        Self { name, access, args, result }
+        Self { name, access, args, result, blind: result.is_empty() }
+    }
+
+    pub const fn may_wait(self) -> Self {
+        Self { blind: false, ..self }
     }
 
     pub fn pack_args(&self, literals: &[Literal], symbols: &Symbols) -> Result<Values> {

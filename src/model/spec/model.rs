@@ -41,15 +41,22 @@ pub(crate) struct Step {
     pub effect: Effect,
     /// The method is non-deterministic, and the next branch may be open too.
     pub more: bool,
+    /// It writes, but taking it as soon as it can be taken loses no run.
+    pub harmless: bool,
 }
 
 impl Step {
     pub fn reads(result: impl Into<Values>) -> Option<Self> {
-        Some(Self { result: result.into(), effect: Effect::Reads, more: false })
+        Some(Self { result: result.into(), effect: Effect::Reads, more: false, harmless: false })
     }
 
     pub fn writes(result: impl Into<Values>, next: State) -> Option<Self> {
-        Some(Self { result: result.into(), effect: Effect::Writes(next), more: false })
+        Some(Self {
+            result: result.into(),
+            effect: Effect::Writes(next),
+            more: false,
+            harmless: false,
+        })
     }
 
     /// For a non-deterministic method: the `branch`th of those `branches` that `op` can have taken.

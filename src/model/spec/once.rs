@@ -42,7 +42,7 @@ impl Model for Once {
             return Step::reads(Values::one(value));
         }
         let effect = Effect::Claims { claimed: State([bits, 1]), published: self.flush(state, op) };
-        (locked == 0).then_some(Step { result: op.args, effect, more: false })
+        (locked == 0).then_some(Step { result: op.args, effect, more: false, harmless: false })
     }
 
     fn flush(&mut self, _: State, op: &Op) -> State {

@@ -36,7 +36,7 @@ impl Model for Queue {
             ENQ => Step::writes(Values::NONE, items.push_back(state, item)),
             _ if state == DOOMED => None,
             _ => match items.pop_front(state) {
-                Some((front, rest)) => Step::writes(Values::one(front), rest),
+                Some(popped) => items.removals.step(popped),
                 None => Step::reads(Values::one(Value::NULL)),
             },
         }

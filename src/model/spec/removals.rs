@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Access, Context, MethodId, State};
+use super::{Access, Context, MethodId, State, Step};
 use crate::base::Ticks;
 use crate::model::history::{Value, Values};
 
@@ -53,6 +53,13 @@ impl Removals {
         let unseen = Removal { from: first_unseen, until: Ticks::NEVER };
         let once = values.into_iter().filter(|&(_, (adds, _))| adds == 1);
         Self(once.map(|(value, (_, removal))| (value, removal.unwrap_or(unseen))).collect())
+    }
+
+    /// The step that removes `item` and leaves `rest`. If the item is added only once, nothing else
+    /// can remove it or find the container empty meanwhile, so waiting gains nothing.
+    pub fn step(&self, (item, rest): (Value, State)) -> Option<Step> {
+        let step = Step::writes(Values::one(item), rest)?;
+        Some(Step { harmless: self.0.contains_key(&item), ..step })
     }
 
     pub fn of(&self, item: Value) -> Removal {

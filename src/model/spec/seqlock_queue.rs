@@ -26,11 +26,16 @@ pub(super) static SPEC: Spec = Spec {
 };
 
 #[derive(Default)]
-struct Pairs(Sequences);
+struct Pairs {
+    words: Sequences,
+    /// The last read's state, how many pairs it dropped, and what it left. Its next branch goes on
+    /// from there.
+    dropped: Option<(State, usize, State)>,
+}
 
 impl Pairs {
     fn push(&mut self, state: State, pair: Values) -> State {
-        pair.iter().fold(state, |state, word| self.0.push_back(state, word))
+        pair.iter().fold(state, |state, word| self.words.push_back(state, word))
     }
 }
 
@@ -44,21 +49,30 @@ impl Model for Pairs {
             return Step::writes(Values::NONE, self.push(state, op.args));
         }
         let pair = |place: usize| {
-            Some(Values([self.0.get(state, 2 * place)?, self.0.get(state, 2 * place + 1)?]))
+            Some(Values([self.words.get(state, 2 * place)?, self.words.get(state, 2 * place + 1)?]))
         };
-        let pairs = (0..).map_while(pair).enumerate();
-        let (dropped, result) = pairs.filter(|&(_, pair)| op.accepts(pair)).nth(branch as usize)?;
+        let (dropped, result) = if op.result == Values::UNKNOWN {
+            (branch as usize, pair(branch as usize)?)
+        } else {
+            let pairs = (0..).map_while(pair).enumerate();
+            pairs.filter(|&(_, pair)| pair == op.result).nth(branch as usize)?
+        };
         // Of two equal pairs the first is the better, as it leaves other reads more to choose from.
         let more = op.result == Values::UNKNOWN && 2 * (dropped + 1) < Sequences::len(state);
-        let rest = (0..2 * dropped).try_fold(state, |state, _| Some(self.0.pop_front(state)?.1))?;
+        let known = self.dropped.filter(|&(from, count, _)| from == state && count <= dropped);
+        let (_, done, rest) = known.unwrap_or((state, 0, state));
+        let rest = (2 * done..2 * dropped)
+            .try_fold(rest, |rest, _| Some(self.words.pop_front(rest)?.1))?;
+        self.dropped = Some((state, dropped, rest));
         Some(Step {
             result,
             effect: if dropped == 0 { Effect::Reads } else { Effect::Writes(rest) },
             more,
+            harmless: false,
         })
     }
 
     fn bytes(&self) -> usize {
-        self.0.bytes()
+        self.words.bytes()
     }
 }

@@ -33,7 +33,7 @@ impl Model for Stack {
             PUSH => Step::writes(Values::NONE, items.push_back(state, item)),
             _ if state == DOOMED => None,
             _ => match items.pop_back(state) {
-                Some((top, rest)) => Step::writes(Values::one(top), rest),
+                Some(popped) => items.removals.step(popped),
                 None => Step::reads(Values::one(Value::NULL)),
             },
         }

@@ -10,6 +10,7 @@ mod digest;
 mod memo;
 mod moves;
 mod path;
+mod views;
 
 pub(crate) use path::Action;
 
@@ -103,38 +104,42 @@ impl<'a> Search<'a> {
     }
 
     fn finish(&mut self, effort: Effort, resources: &dyn Resources) -> End {
-        // A turn costs at least a pass over the lanes.
-        let turns_between_looks = (32_768 / self.path.lanes.len().max(1)).clamp(1, 1024);
-        let mut deepest = 0;
+        /// The work between looks at the budget. A model with large tables has slower steps.
+        const QUOTA: usize = 8192;
+        let (mut quota, mut deepest) = (QUOTA, 0);
         loop {
-            for _ in 0..turns_between_looks {
-                let first_move = self.moves.len();
-                self.path.settle(&mut self.detour, &mut self.moves);
-                if self.path.is_complete() {
-                    return End::Explained;
-                }
-                deepest = deepest.max(self.path.progress());
-                let patience = match effort {
-                    Effort::Quick => 256 + u64::from(deepest) / 2,
-                    Effort::Thorough { dead_ends } => dead_ends,
-                };
-                if self.dead_ends > patience {
-                    return End::GaveUp;
-                }
-                if !self.arrive(first_move) && !self.resume() {
-                    return End::Refuted;
+            if self.path.work > quota {
+                let bytes = self.path.model_bytes();
+                (self.path.work, quota) = (0, (QUOTA / (1 + (bytes >> 18))).max(64));
+                if let Err(shortage) = self.look(bytes, resources) {
+                    return End::Short(shortage);
                 }
             }
-            if resources.out_of_time() {
-                return End::Short(Shortage::Time);
+            let first_move = self.moves.len();
+            let is_settled = self.path.settle(&mut self.detour, &mut self.moves, quota);
+            if self.path.is_complete() {
+                return End::Explained;
             }
-            let room = resources
-                .memory()
-                .checked_sub(self.path.model_bytes() + self.moves.capacity() * size_of::<Move>());
-            if !room.is_some_and(|room| self.memo.fit(room, self.path.progress())) {
-                return End::Short(Shortage::Memory);
+            deepest = deepest.max(self.path.progress());
+            let patience = match effort {
+                Effort::Quick => 256 + u64::from(deepest) / 2,
+                Effort::Thorough { dead_ends } => dead_ends,
+            };
+            if self.dead_ends > patience {
+                return End::GaveUp;
+            }
+            if is_settled && !self.arrive(first_move) && !self.resume() {
+                return End::Refuted;
             }
         }
+    }
+
+    #[cold]
+    fn look(&mut self, model_bytes: usize, resources: &dyn Resources) -> Result<(), Shortage> {
+        let fixed = model_bytes + self.moves.capacity() * size_of::<Move>();
+        resources.spend(fixed)?;
+        let fits = self.memo.fit(resources.memory() - fixed, self.path.progress());
+        fits.then_some(()).ok_or(Shortage::Memory)
     }
 
     /// Deals with a settled configuration whose moves are on the stack from `first_move`. Returns

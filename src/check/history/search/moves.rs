@@ -46,15 +46,26 @@ pub(super) struct Detour {
 }
 
 impl Path<'_> {
-    /// Takes every step that can only help, then adds the open moves to `moves`.
+    /// Takes every step that can only help, then adds the open moves to `moves`. Returns
+    /// `false`, having added none, if it has to be called again because `work` has passed `quota`.
     #[inline]
-    pub fn settle(&mut self, detour: &mut Option<Detour>, moves: &mut Vec<Move>) {
+    pub fn settle(
+        &mut self,
+        detour: &mut Option<Detour>,
+        moves: &mut Vec<Move>,
+        quota: usize,
+    ) -> bool {
         let first_move = moves.len();
         loop {
             let (horizon, progress) = (self.horizon(), self.progress());
+            self.work += self.lanes.len();
             for lane in 0..self.lanes.len() {
                 while self.examine(lane, horizon, *detour, moves) {
                     *detour = None;
+                    if self.work > quota {
+                        moves.truncate(first_move);
+                        return false;
+                    }
                 }
             }
             if self.progress() == progress {
@@ -66,6 +77,7 @@ impl Path<'_> {
             let event = &self.events[place.oldest as usize];
             moves.push(Move { rank: event.op.ret, cell: event.cell, kind: Kind::Flush { lane } });
         }
+        true
     }
 
     /// No event that starts later than this may go yet, whichever thread it is on.
@@ -118,6 +130,7 @@ impl Path<'_> {
         }
         let view = self.view(lane);
         for branch in 0.. {
+            self.work += 1;
             let Some(step) = self.model.step(view, op, branch) else { break };
             let (memory, leaves_entry) = match step.effect {
                 Effect::Writes(_) if access == Access::Buffered => (None, true),
@@ -127,7 +140,10 @@ impl Path<'_> {
                 Effect::Reads => (None, false),
                 _ => (Some(step.after(view)), false),
             };
-            if memory.is_none() && op.result == step.result {
+            if op.result == step.result && (memory.is_none() || step.harmless) {
+                if let Some(memory) = memory {
+                    self.write(event.cell, memory, Writer::InLane(lane.next));
+                }
                 self.advance(index, leaves_entry);
                 self.log(Action::Step { op: event.id, branch });
                 return true;
@@ -161,6 +177,7 @@ impl Path<'_> {
     /// Adds the moves of the optional events, so that the most recent is tried first.
     pub fn list_optional(&mut self, detour: Option<Detour>, moves: &mut Vec<Move>) {
         let horizon = self.horizon();
+        self.work += self.optional.len();
         for (index, event) in
             (0..).zip(self.optional).take_while(|(_, event)| event.from <= horizon)
         {

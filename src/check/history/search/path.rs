@@ -8,13 +8,14 @@ use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::digest::MemoryDigest;
-use crate::base::Ticks;
+use super::views::Views;
+use crate::base::{ThreadId, Ticks};
 use crate::check::history::Condition;
 use crate::check::history::events::Event;
 use crate::check::history::lanes::Lanes;
 use crate::check::history::parts::Part;
 use crate::model::history::OpId;
-use crate::model::spec::{Access, Family, Model, State};
+use crate::model::spec::{Access, Family, Model, Spec, State};
 
 const NO_EVENT: u32 = u32::MAX;
 
@@ -54,7 +55,7 @@ pub(super) enum Writer {
 
 enum Undo {
     Lane { lane: u32, next: u32, oldest: u32 },
-    Cell { cell: u32, state: State, writer: Writer },
+    Cell { cell: u32, state: State, writer: Writer, flushed: bool },
     Taken(u32),
     Action,
 }
@@ -70,7 +71,10 @@ pub(super) struct Path<'a> {
     pub(super) splits_threads: bool,
     /// Whether an optional event may take effect more than once, which can only explain more.
     pub(super) repeats_optional: bool,
+    /// Lanes looked at and steps tried since the search last looked at its budget.
+    pub(super) work: usize,
     pub(super) lanes: Vec<Lane>,
+    spec: &'static Spec,
     /// For each optional event, the latest one before it that is the same call.
     pub(super) twins: Vec<Option<u32>>,
     /// A bit for each optional event that has taken effect.
@@ -83,6 +87,8 @@ pub(super) struct Path<'a> {
     newest: Vec<u32>,
     /// An entry replaces its cell's whole state, so older entries do not show through it.
     overwrites: bool,
+    /// Empty unless entries are buffered and show through each other.
+    views: Views,
     digest: MemoryDigest,
     stepped: u32,
     required: u32,
@@ -104,6 +110,8 @@ impl<'a> Path<'a> {
             let (next, end) = (range.start as u32, range.end as u32);
             Lane { next, oldest: next, end, due: Ticks::NEVER }
         });
+        let overwrites = part.history.spec.family == Family::Register;
+        let layered = buffering && !overwrites;
         let mut latest = rustc_hash::FxHashMap::default();
         let twins = (0..)
             .zip(&layout.optional)
@@ -123,7 +131,14 @@ impl<'a> Path<'a> {
             taken: vec![0; layout.optional.len().div_ceil(64)],
             newest: vec![0; earlier.len()],
             earlier,
-            overwrites: part.history.spec.family == Family::Register,
+            overwrites,
+            views: if layered {
+                Views::new(layout.events.len(), part.cells)
+            } else {
+                Views::default()
+            },
+            work: 0,
+            spec: part.history.spec,
             digest: MemoryDigest::new(part.cells),
             stepped: 0,
             required: layout.ranges.iter().map(|range| range.len() as u32).sum(),
@@ -134,7 +149,7 @@ impl<'a> Path<'a> {
         for lane in 0..path.lanes.len() {
             path.place(lane, path.lanes[lane].next, path.lanes[lane].next);
         }
-        run
+        path
     }
 
     /// Whether every event has stepped. What is still buffered can flush in order of deadline.
@@ -185,14 +200,26 @@ impl<'a> Path<'a> {
         if self.overwrites {
             return self.model.flush(memory, self.events[entry as usize].op);
         }
-        let mut entries = SmallVec::<[u32; 4]>::new();
+        let event = &self.events[lane.next as usize];
+        if self.spec.method(event.op.method).blind {
+            return memory;
+        }
+        let epoch = self.views.epoch(event.cell, event.id.thread);
+        let (mut view, mut entries) = (memory, SmallVec::<[u32; 4]>::new());
         while buffered.contains(&entry) {
+            if let Some(known) = self.views.get(entry, epoch) {
+                view = known;
+                break;
+            }
             entries.push(entry);
             entry = self.entry_before(entry);
         }
-        entries
-            .iter()
-            .rfold(memory, |state, &entry| self.model.flush(state, self.events[entry as usize].op))
+        self.work += entries.len();
+        for &entry in entries.iter().rev() {
+            view = self.model.flush(view, self.events[entry as usize].op);
+            self.views.set(entry, epoch, view);
+        }
+        view
     }
 
     fn entry_before(&self, event: u32) -> u32 {
@@ -205,6 +232,7 @@ impl<'a> Path<'a> {
         let Lane { next, oldest, .. } = self.lanes[lane];
         if self.buffering {
             self.newest[next as usize] = if leaves_entry { next } else { self.entry_before(next) };
+            self.views.forget(next);
         }
         self.trail.push(Undo::Lane { lane: lane as u32, next, oldest });
         self.place(lane, next + 1, if oldest == next && !leaves_entry { next + 1 } else { oldest });
@@ -216,19 +244,26 @@ impl<'a> Path<'a> {
         let Lane { next, oldest, .. } = self.lanes[lane];
         let event = &self.events[oldest as usize];
         let state = self.model.flush(self.memory[event.cell as usize], event.op);
-        self.write(event.cell, state, Writer::InLane(oldest));
+        self.change(event.cell, state, Writer::InLane(oldest), Some(event.id.thread));
         self.log(Action::Flush { op: event.id });
         self.trail.push(Undo::Lane { lane: lane as u32, next, oldest });
         let following = (oldest + 1..next).find(|&event| self.newest[event as usize] == event);
+        self.work += (following.unwrap_or(next) - oldest) as usize / 16;
         self.place(lane, next, following.unwrap_or(next));
     }
 
     #[inline]
     pub fn write(&mut self, cell: u32, state: State, writer: Writer) {
+        self.change(cell, state, writer, None);
+    }
+
+    #[inline]
+    fn change(&mut self, cell: u32, state: State, writer: Writer, flusher: Option<ThreadId>) {
         let writer = std::mem::replace(&mut self.writers[cell as usize], writer);
         let state = std::mem::replace(&mut self.memory[cell as usize], state);
         self.digest.touch(cell);
-        self.trail.push(Undo::Cell { cell, state, writer });
+        self.views.change(cell, flusher);
+        self.trail.push(Undo::Cell { cell, state, writer, flushed: flusher.is_some() });
     }
 
     pub fn take(&mut self, optional: u32) {
@@ -268,7 +303,14 @@ impl<'a> Path<'a> {
         while self.trail.len() > mark {
             match self.trail.pop() {
                 Some(Undo::Lane { lane, next, oldest }) => self.place(lane as usize, next, oldest),
-                Some(Undo::Cell { cell, state, writer }) => {
+                Some(Undo::Cell { cell, state, writer, flushed }) => {
+                    let flusher = match self.writers[cell as usize] {
+                        Writer::InLane(event) if flushed => {
+                            Some(self.events[event as usize].id.thread)
+                        }
+                        _ => None,
+                    };
+                    self.views.change(cell, flusher);
                     self.writers[cell as usize] = writer;
                     self.memory[cell as usize] = state;
                     self.digest.touch(cell);

@@ -97,6 +97,9 @@ fn specifications_with_redeclared_methods_agree() {
         ("dcl", "get_or_init", Draining),
         ("kv", "append", Buffered),
         ("set", "add", Buffered),
+        ("counter", "add", Buffered),
+        ("counter", "fetch_add", Buffered),
+        ("seqlock-queue", "write", Buffered),
     ];
     let specs = specs.map(|(spec, method, access)| {
         Spec::named(spec).unwrap().with_access(method, access).unwrap()
@@ -154,6 +157,7 @@ fn containers_with_unique_items_agree() {
     let specs = [
         &spec::queue::SPEC,
         &spec::stack::SPEC,
+        &spec::deque::SPEC,
         buffered("queue", "enq"),
         buffered("stack", "push"),
     ];
@@ -184,7 +188,7 @@ fn the_replayer_accepts_the_runs_that_the_search_finds() {
     compare(spec::ALL, &[Condition::Tso], 1500, Shape::any, |history, _| {
         Some(
             witness::tso_run(history, &Unlimited)
-                .is_some_and(|run| verify::explains(history, &run)),
+                .is_some_and(|run| verify::explains(history, &run, &Unlimited)),
         )
     });
 }

@@ -11,7 +11,7 @@ use crate::base::{Resources, Shortage};
 use crate::check::history::{Condition, Decision, decide};
 use crate::model::history::{History, Values};
 use crate::model::spec::register::{READ, SEQLOCK};
-use crate::model::spec::{Access, queue, stack};
+use crate::model::spec::{Access, Spec, deque, queue, stack};
 
 struct Counted {
     looks_left: AtomicU64,
@@ -109,4 +109,64 @@ fn a_search_that_runs_out_says_of_what() {
     let decide = |looks, memory| decide(&hopeless(), Condition::Lin, &Counted::new(looks, memory));
     assert_eq!(decide(10, usize::MAX), Decision::Unknown(Shortage::Time));
     assert_eq!(decide(u64::MAX, 1 << 20), Decision::Unknown(Shortage::Memory));
+}
+
+/// One thread's calls, all left in its buffer, and then another's. Nothing overlaps.
+fn deep(spec: &'static Spec, first: &[String], then: impl Fn(u64) -> String) -> History {
+    let calls = first.iter().cloned().map(|call| (0, call));
+    let calls = calls.chain((1..=DEPTH).map(|number| (1, then(number))));
+    let lines = calls.enumerate().map(|(time, (thread, call))| {
+        format!(r#"{{"thread": {thread}, "inv": {time}, "ret": {time}, "op": {call}}}"#) + "\n"
+    });
+    let header = format!("{{\"tsotrace\": 1, \"spec\": \"{}\"}}\n", spec.name);
+    History { spec, ..parse(&lines.fold(header, |text, line| text + &line)) }
+}
+
+const DEPTH: u64 = 10_000;
+
+#[test]
+fn the_work_does_not_depend_on_the_depth_of_a_buffer() {
+    // `N` counts up from 1, `M` from 0, and `D` down from the depth.
+    let fill = |call: &str, number: u64| {
+        let numbers = [("N", number), ("M", number - 1), ("D", DEPTH + 1 - number)];
+        numbers.iter().fold(call.to_owned(), |call, (name, it)| call.replace(name, &it.to_string()))
+    };
+    for (spec, buffered, first, then) in [
+        ("deque", "push", r#""push", "args": [N]"#, r#""steal", "result": N"#),
+        ("deque", "push", r#""push", "args": [N]"#, r#""take", "result": D"#),
+        ("queue", "enq", r#""enq", "args": [N]"#, r#""deq", "result": N"#),
+        ("stack", "push", r#""push", "args": [N]"#, r#""pop", "result": D"#),
+        ("register", "write", r#""write", "args": [N]"#, r#""read", "result": N"#),
+        ("counter", "add", r#""add", "args": [1]"#, r#""read", "result": N"#),
+        (
+            "counter",
+            "fetch_add",
+            r#""fetch_add", "args": [1], "result": M"#,
+            r#""read", "result": M"#,
+        ),
+        ("spinlock", "increment", r#""increment", "result": M"#, r#""is_locked", "result": false"#),
+    ] {
+        let spec = Spec::named(spec).unwrap().with_access(buffered, Access::Buffered).unwrap();
+        let first = Vec::from_iter((1..=DEPTH).map(|number| fill(first, number)));
+        let mut history = deep(spec, &first, |number| fill(then, number));
+        // Walking the buffer at each step would take 6,000 looks even at their widest spacing.
+        let decide =
+            |history: &History| decide(history, Condition::Tso, &Counted::new(4000, 64 << 20));
+        assert_eq!(decide(&history), Decision::Holds, "{then}");
+        let last = history.threads[1].ops.last_mut().unwrap();
+        last.result = if last.result == false.into() {
+            true.into()
+        } else {
+            Values::one(history.symbols.word(1 << 40))
+        };
+        assert!(matches!(decide(&history), Decision::Fails(_)), "{then}");
+    }
+}
+
+#[test]
+fn one_long_stretch_of_steps_with_no_choice_still_looks_at_the_clock() {
+    let pushes = Vec::from_iter((0..DEPTH).map(|task| format!(r#""push", "args": [{task}]"#)));
+    let history = deep(&deque::SPEC, &pushes, |_| r#""steal", "result": null"#.to_owned());
+    let decision = decide(&history, Condition::Tso, &Counted::new(0, usize::MAX));
+    assert_eq!(decision, Decision::Unknown(Shortage::Time));
 }

@@ -15,7 +15,7 @@ mod wording;
 pub(crate) use rows::{Role, TimelineRow};
 
 use super::parts::Part;
-use super::{Action, Condition, Decision, Resources, decide, search, verify};
+use super::{Action, Condition, Decision, Resources, Shortage, decide, search, verify};
 use crate::model::history::{History, OpId, Values};
 use crate::model::spec::Context;
 use excerpt::Excerpt;
@@ -55,7 +55,7 @@ impl Witness {
         alternatives.sort_unstable();
         let (history, culprit) = excerpt.build();
         let tso_run = is_anomaly.then(|| tso_run(&history, resources)).flatten();
-        let tso_run = tso_run.filter(|run| verify::explains(&history, run));
+        let tso_run = tso_run.filter(|run| verify::explains(&history, run, resources));
         Some(Self {
             condition,
             history,
@@ -82,7 +82,16 @@ struct Oracle<'r> {
 
 impl Oracle<'_> {
     fn decide(&self, excerpt: &Excerpt<'_>) -> Decision {
-        decide(&excerpt.build().0, self.condition, self.resources)
+        self.decide_under(self.condition, excerpt)
+    }
+
+    fn decide_under(&self, condition: Condition, excerpt: &Excerpt<'_>) -> Decision {
+        /// Fewer operations than this are worth a try even when the time is up.
+        const FEW: usize = 4096;
+        if excerpt.items.len() > FEW && self.resources.out_of_time() {
+            return Decision::Unknown(Shortage::Time);
+        }
+        decide(&excerpt.build().0, condition, self.resources)
     }
 
     fn holds(&self, excerpt: &Excerpt<'_>) -> bool {
@@ -95,6 +104,6 @@ impl Oracle<'_> {
     }
 
     fn holds_under_tso(&self, excerpt: &Excerpt<'_>) -> bool {
-        decide(&excerpt.build().0, Condition::Tso, self.resources) == Decision::Holds
+        self.decide_under(Condition::Tso, excerpt) == Decision::Holds
     }
 }

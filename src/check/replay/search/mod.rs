@@ -62,7 +62,7 @@ pub(super) fn search(
 
     let mut search = Search::new(&events);
     let mut walk = Walk::new(&events);
-    while let Some(blocked) = search.run_until_blocked() {
+    while let Some(blocked) = search.run_until_blocked(budget)? {
         let Search { state, conflicts, restarts, .. } = &mut search;
         budget.spend(conflicts.bytes())?;
         match walk.way_out(state, conflicts, blocked) {
@@ -117,11 +117,17 @@ impl<'a> Search<'a> {
 
     /// Makes moves until the run is complete, or until following each move's likeliest wait leads
     /// in a circle or nowhere. Returns the move at which that happened.
-    fn run_until_blocked(&mut self) -> Option<Move> {
+    fn run_until_blocked(&mut self, budget: &dyn Resources) -> Result<Option<Move>, Shortage> {
+        let mut turns = 0_u32;
         loop {
-            let goal = match self.goals.last() {
-                Some(&goal) => goal,
-                None => self.most_urgent().inspect(|&goal| self.push(goal))?,
+            turns = turns.wrapping_add(1);
+            if turns.is_multiple_of(1 << 14) {
+                budget.spend(self.conflicts.bytes())?;
+            }
+            let urgent =
+                |search: &mut Self| search.most_urgent().inspect(|&goal| search.push(goal));
+            let Some(goal) = self.goals.last().copied().or_else(|| urgent(self)) else {
+                return Ok(None);
             };
             if !self.state.is_done(goal) {
                 if self.obstacle.find(&self.state, &self.conflicts, goal) {
@@ -131,7 +137,7 @@ impl<'a> Search<'a> {
                             self.goals
                                 .drain(..)
                                 .for_each(|goal| self.is_goal[goal.index()] = false);
-                            return Some(goal);
+                            return Ok(Some(goal));
                         }
                     }
                     continue;
