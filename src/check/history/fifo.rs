@@ -37,6 +37,7 @@ pub(super) fn decide(part: &Part<'_>) -> Option<End> {
     for deq in part.events.iter().filter(|event| event.op.method == DEQ) {
         match of_value.get(&deq.op.result) {
             _ if deq.op.pending => pending.push(deq),
+            _ if deq.op.result == Values::UNKNOWN => return None,
             _ if deq.op.result == Values::one(Value::NULL) => empties.push(deq),
             Some(&item) if items[item].deq.is_none() => items[item].deq = Some(deq),
             _ => return Some(End::Refuted),

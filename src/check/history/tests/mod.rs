@@ -2,6 +2,7 @@
 
 mod brute_force;
 mod generate;
+mod marks;
 mod scale;
 mod witnesses;
 

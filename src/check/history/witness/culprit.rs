@@ -9,7 +9,8 @@ use crate::check::history::{Condition, Decision, decide, events};
 use crate::model::history::{History, Op, OpId, Values};
 use crate::model::spec::{Access, MethodId};
 
-/// The history up to its culprit. Operations that were still open then are pending.
+/// The history up to its culprit. Operations that were still open then are pending, and a few
+/// that returned later may have their results hidden.
 pub(super) fn locate<'h>(history: &'h History, oracle: &Oracle<'_>) -> Option<Excerpt<'h>> {
     let Decision::Fails(failing) = decide(history, oracle.condition, oracle.resources) else {
         return None;
@@ -25,7 +26,34 @@ pub(super) fn locate<'h>(history: &'h History, oracle: &Oracle<'_>) -> Option<Ex
             Decision::Unknown(_) => return None,
         }
     }
-    Some(prefixes.first(fails)).filter(|excerpt| oracle.fails(excerpt))
+    let excerpt = Some(prefixes.first(fails)).filter(|excerpt| oracle.fails(excerpt))?;
+    Some(first_wrong_result(excerpt, &prefixes.returns[..fails], &prefixes.all, oracle))
+}
+
+/// A wrong result can go unnoticed for as long as some pending operation might excuse it. So this
+/// hides the results that came last, and blames the first one that is wrong whatever those were.
+/// If there is none, as when two threads hold a lock, the excerpt stays as it is.
+fn first_wrong_result<'h>(
+    excerpt: Excerpt<'h>,
+    returns: &[(Ticks, usize)],
+    all: &Excerpt<'h>,
+    oracle: &Oracle<'_>,
+) -> Excerpt<'h> {
+    /// Each hidden result widens the search.
+    const MOST_HIDDEN: usize = 32;
+    let latest = returns.iter().rev().map(|&(_, place)| &all.items[place]);
+    let with_results = latest.filter(|item| item.op.result != Values::NONE);
+    let mut hiding = excerpt.clone();
+    for &Item { id, .. } in with_results.take(MOST_HIDDEN) {
+        hiding.culprit = Some(id);
+        let hidden = hiding.repaired(Some(Values::UNKNOWN));
+        match oracle.decide(&hidden) {
+            Decision::Holds => return hiding,
+            Decision::Fails(_) => hiding = hidden,
+            Decision::Unknown(_) => break,
+        }
+    }
+    excerpt
 }
 
 /// Keeps the failing part, and of the rest only the fence points.

@@ -45,8 +45,21 @@ impl<'h> Excerpt<'h> {
         self.with_items(self.items.iter().map(repair).collect())
     }
 
+    /// Puts back as recorded each item that no history could have: one that has returned with its
+    /// result hidden, or is pending though its thread goes on. That can only make it fail harder.
+    pub fn realised(mut self) -> Self {
+        let mut goes_on = vec![false; self.whole.threads.len()];
+        for Item { id, op } in self.items.iter_mut().rev() {
+            let goes_on = std::mem::replace(&mut goes_on[id.thread.index()], true);
+            if op.result == Values::UNKNOWN && (goes_on || !op.pending) {
+                *op = self.whole[*id];
+            }
+        }
+        self
+    }
+
     /// The excerpt as a history, and the culprit's place in it. Only a thread's last operation
-    /// can be pending, so any other that has been made so moves to a thread of its own.
+    /// can be pending, so the first after its last return stays, and others get spare threads.
     pub fn build(&self) -> (History, Option<OpId>) {
         let mut of_thread = vec![Vec::new(); self.whole.threads.len()];
         for item in &self.items {
@@ -57,9 +70,16 @@ impl<'h> Excerpt<'h> {
         let mut culprit = None;
         for (items, whole) in of_thread.iter().zip(&self.whole.threads) {
             let mut thread = Thread::new(whole.label, Vec::with_capacity(items.len()));
+            let last_return = items.iter().rposition(|it| !it.op.pending && !it.op.is_fence());
             for (place, item) in items.iter().enumerate() {
-                if item.op.pending && place + 1 < items.len() {
+                let open = thread.ops.last_mut().filter(|last| last.pending);
+                if item.op.pending && (open.is_some() || Some(place) < last_return) {
                     strays.push(item.op);
+                    continue;
+                }
+                // A fence after the pending operation still says when the buffer had drained.
+                if let Some(open) = open {
+                    open.drained = open.drained.min(item.op.ret);
                     continue;
                 }
                 if self.is_culprit(item) {

@@ -7,6 +7,7 @@
 mod alternatives;
 mod culprit;
 mod excerpt;
+mod missed;
 mod rows;
 mod shrink;
 mod timeline;
@@ -16,9 +17,12 @@ pub(crate) use rows::{Role, TimelineRow};
 
 use super::parts::Part;
 use super::{Action, Condition, Decision, Resources, Shortage, decide, search, verify};
+use crate::base::Ticks;
 use crate::model::history::{History, OpId, Values};
 use crate::model::spec::Context;
-use excerpt::Excerpt;
+use alternatives::alternatives;
+use excerpt::{Excerpt, Item};
+use missed::Miss;
 
 /// A history cut down to a violation.
 #[derive(Clone, Debug)]
@@ -34,6 +38,8 @@ pub(crate) struct Witness {
     /// If store buffers explain the failure: a run on the TSO machine that gives these results,
     /// verified by replaying it.
     pub tso_run: Option<Vec<Action>>,
+    /// The buffered store that the culprit missed in that run. With none, stores landed late.
+    pub missed: Option<OpId>,
 }
 
 impl Witness {
@@ -51,19 +57,47 @@ impl Witness {
         let is_anomaly = is_anomaly && oracle.holds_under_tso(&located);
         let oracle = Oracle { is_anomaly, ..oracle };
         let excerpt = shrink::shrink(located, &oracle);
-        let mut alternatives = alternatives::alternatives(&excerpt, &oracle, usize::MAX);
-        alternatives.sort_unstable();
         let (history, culprit) = excerpt.build();
         let tso_run = is_anomaly.then(|| tso_run(&history, resources)).flatten();
         let tso_run = tso_run.filter(|run| verify::explains(&history, run, resources));
-        Some(Self {
+        let mut witness = Self {
             condition,
-            history,
             culprit: culprit?,
-            alternatives,
-            unfinished: resources.out_of_time(),
+            alternatives: alternatives(&excerpt, &oracle, usize::MAX),
+            history,
+            unfinished: false,
             tso_run,
-        })
+            missed: None,
+        };
+        witness.blame_the_stale(&oracle);
+        witness.alternatives.sort_unstable();
+        Some(Self { unfinished: resources.out_of_time(), ..witness })
+    }
+
+    /// The result that shows up an anomaly may be sound, and an earlier one stale. This marks one
+    /// that missed a store, and that another result in its place would repair.
+    fn blame_the_stale(&mut self, oracle: &Oracle<'_>) {
+        /// Finding the misses takes cubic time at worst.
+        const MOST_ACTIONS: usize = 512;
+        let Some(run) = self.tso_run.as_ref().filter(|run| run.len() <= MOST_ACTIONS) else {
+            return;
+        };
+        let history = &self.history;
+        let misses = missed::misses(history, run);
+        let whole = Excerpt::new(history, history.ops().map(|(id, &op)| Item { id, op }));
+        let wait = |miss: &Miss| history[miss.op].inv - history[miss.store].ret;
+        let mut best: Option<((bool, Ticks, bool), Miss, Vec<Values>)> = None;
+        for miss in misses {
+            let blamed = Excerpt { culprit: Some(miss.op), ..whole.clone() };
+            let repairs = alternatives(&blamed, oracle, usize::MAX);
+            let rank = (!repairs.is_empty(), wait(&miss), miss.op == self.culprit);
+            if best.as_ref().is_none_or(|(best, ..)| rank > *best) {
+                best = Some((rank, miss, repairs));
+            }
+        }
+        if let Some((_, Miss { op, store }, repairs)) = best {
+            (self.culprit, self.missed, self.alternatives) = (op, Some(store), repairs);
+        }
     }
 }
 

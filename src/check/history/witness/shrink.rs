@@ -9,38 +9,17 @@ use crate::model::history::{Op, OpId, Value, Values};
 use crate::model::spec::{Access, Context, Effect};
 
 pub(super) fn shrink<'h>(excerpt: Excerpt<'h>, oracle: &Oracle<'_>) -> Excerpt<'h> {
-    let (excerpt, repairs) = blame_a_result(excerpt, oracle);
-    let mut shrinker = Shrinker { pinned: sources(&excerpt), best: excerpt, repairs, oracle };
-    let whole = shrinker.best.whole;
-    shrinker.try_without(|_, item| whole.access(&item.op) == Access::Reading);
-    shrinker.drop_prefix();
-    loop {
-        let size = shrinker.best.items.len();
-        shrinker.drop_runs();
-        if shrinker.best.items.len() == size {
-            break;
-        }
-    }
-    shrinker.restore_returns();
-    // The counts may have been moved on for operations that have all gone since.
-    shrinker.adopt(Excerpt { initial: whole.initial, ..shrinker.best.clone() });
-    shrinker.best
-}
-
-/// Finds results that would repair the excerpt. If the culprit has none, as a release that merely
-/// completes the evidence does not, a wrong result just before it makes a better culprit.
-fn blame_a_result<'h>(excerpt: Excerpt<'h>, oracle: &Oracle<'_>) -> (Excerpt<'h>, Vec<Values>) {
-    const SUSPECTS: usize = 6;
     const REPAIRS: usize = 4;
-    let mut suspects: Vec<_> =
-        excerpt.items.iter().filter(|item| item.op.result.iter().next().is_some()).collect();
-    suspects.sort_by_key(|item| (excerpt.is_culprit(item), item.op.ret));
-    let blamed = suspects.iter().rev().take(SUSPECTS).find_map(|suspect| {
-        let blamed = Excerpt { culprit: Some(suspect.id), ..excerpt.clone() };
-        let repairs = alternatives(&blamed, oracle, REPAIRS);
-        (!repairs.is_empty()).then_some((blamed, repairs))
-    });
-    blamed.unwrap_or((excerpt, Vec::new()))
+    let repairs = alternatives(&excerpt, oracle, REPAIRS);
+    let pinned = sources(&excerpt);
+    let mut shrinker = Shrinker { pinned, best: excerpt.clone(), repairs, real: false, oracle };
+    shrinker.shrink();
+    // Rarely, what is left leans on the freedom of a pending operation that cannot stay so.
+    if !shrinker.adopt(shrinker.best.clone().realised()) && !oracle.resources.out_of_time() {
+        (shrinker.best, shrinker.real) = (excerpt, true);
+        shrinker.shrink();
+    }
+    shrinker.best.realised()
 }
 
 /// The culprit, and the operations that its result and arguments came from. Without them it would
@@ -98,11 +77,29 @@ struct Shrinker<'h, 'o> {
     pinned: Vec<OpId>,
     /// Results of the culprit that repair the history. Empty if only not returning does.
     repairs: Vec<Values>,
+    /// Whether candidates are [realised](Excerpt::realised) before they are tried.
+    real: bool,
     oracle: &'o Oracle<'o>,
 }
 
 impl<'h> Shrinker<'h, '_> {
+    fn shrink(&mut self) {
+        let whole = self.best.whole;
+        self.try_without(|_, item| whole.access(&item.op) == Access::Reading);
+        self.try_without(|_, item| item.op.result == Values::UNKNOWN);
+        self.drop_prefix();
+        let mut size = usize::MAX;
+        while self.best.items.len() < size {
+            size = self.best.items.len();
+            self.drop_runs();
+        }
+        self.restore_returns();
+        // The counts may have been moved on for operations that have all gone since.
+        self.adopt(Excerpt { initial: whole.initial, ..self.best.clone() });
+    }
+
     fn adopt(&mut self, candidate: Excerpt<'h>) -> bool {
+        let candidate = if self.real { candidate.realised() } else { candidate };
         let same_reason = !self.oracle.resources.out_of_time()
             && self.oracle.fails(&candidate)
             && match &self.repairs[..] {
@@ -204,7 +201,10 @@ impl<'h> Shrinker<'h, '_> {
             if op != self.best.whole[id] && !self.oracle.resources.out_of_time() {
                 let mut candidate = self.best.clone();
                 candidate.items[place].op = self.best.whole[id];
-                self.adopt(candidate);
+                if !self.adopt(candidate.clone()) && !op.pending && op.result == Values::UNKNOWN {
+                    candidate.items[place].op = op.unfinished();
+                    self.adopt(candidate);
+                }
             }
         }
     }

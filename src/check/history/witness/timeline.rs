@@ -16,6 +16,13 @@ pub(super) fn timeline(witness: &Witness) -> String {
     let mut rows = vec![[String::new(), String::new(), "time ->".to_owned(), axis.heading()]];
     for row in shown {
         let (bar, stamps) = (axis.bar(&row, flushed_after(witness, row.id)), axis.stamps(&row));
+        let stamps = stamps
+            + match row.role {
+                Role::Missed if witness.missed.is_some() => "  <- missed a store",
+                Role::Missed => "  <- saw a late store",
+                Role::Impossible => "  <- impossible",
+                _ => "",
+            };
         rows.push([row.thread.unwrap_or_default(), row.text, bar, stamps]);
     }
     let width =
@@ -97,7 +104,7 @@ impl Axis {
         bar
     }
 
-    fn stamps(&self, TimelineRow { op, fences, role, .. }: &TimelineRow) -> String {
+    fn stamps(&self, TimelineRow { op, fences, .. }: &TimelineRow) -> String {
         let mut text = format!("{}..", op.inv - self.origin);
         if !op.pending {
             text += &(op.ret - self.origin).to_string();
@@ -108,10 +115,6 @@ impl Axis {
         if op.drained != Ticks::NEVER {
             text += &format!(", drained by {}", op.drained - self.origin);
         }
-        text + match role {
-            Role::Missed => "  <- missed a store",
-            Role::Impossible => "  <- impossible",
-            _ => "",
-        }
+        text
     }
 }

@@ -9,12 +9,17 @@ use crate::base::text::{grouped, wrapped};
 use crate::model::history::{History, Op, OpId, Values};
 use crate::model::spec::{Family, lock};
 
+const MOST_ACTIONS: usize = 96;
+
 /// The timeline, and under it the explanation.
 impl fmt::Display for Witness {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}\n\n{}", timeline(self), wrapped(&self.explanation(), "  "))?;
         let Some(run) = &self.tso_run else { return Ok(()) };
-        let actions = Vec::from_iter(run.iter().map(|&action| self.action_text(action))).join("; ");
+        let shown = run.iter().take(MOST_ACTIONS).map(|&action| self.action_text(action));
+        let rest =
+            (run.len() > MOST_ACTIONS).then(|| format!("and {} more", run.len() - MOST_ACTIONS));
+        let actions = Vec::from_iter(shown.chain(rest)).join("; ");
         write!(f, "\n{}", wrapped(&format!("Order on the TSO machine: {actions}."), "  "))
     }
 }
@@ -97,33 +102,46 @@ fn holder(history: &History, culprit: OpId) -> Option<OpId> {
     of_lock().find(|(_, op)| unreleased && !op.pending && lock::may_acquire(op)).map(|(id, _)| id)
 }
 
-/// Names the store that was longest overdue when another thread's operation ran without it.
-fn buffered_store(Witness { history, tso_run, culprit, .. }: &Witness) -> Option<String> {
+/// Names the store that the culprit missed, or else the one that was longest overdue.
+fn buffered_store(Witness { history, tso_run, culprit, missed, .. }: &Witness) -> Option<String> {
     let run = tso_run.as_ref()?;
-    let mut misses = Vec::new();
-    for (place, &action) in run.iter().enumerate() {
-        let Action::Flush { op: store } = action else { continue };
-        for &earlier in &run[..place] {
-            if let Action::Step { op, .. } = earlier
-                && op.thread != store.thread
-                && history[op].object == history[store].object
-                && history[store].ret < history[op].inv
-            {
-                misses.push((op == *culprit, history[op].inv - history[store].ret, store, op));
+    let (store, passer) = match *missed {
+        Some(store) => (store, *culprit),
+        None => longest_overdue(history, run)?,
+    };
+    let (who, whom) = (whose(history, store), whose(history, passer));
+    let buffer = format!("still in {}'s store buffer (...*)", history.thread_name(store));
+    let cause = match history[passer].inv - history[store].ret {
+        Ticks::ZERO => format!("{who} was {buffer} when {whom} ran"),
+        wait => format!(
+            "{who} had returned {} ticks before {whom} began, but was {buffer}",
+            grouped(wait.0)
+        ),
+    };
+    let marked = match missed {
+        Some(_) => format!("the {}", history.spec.method(history[*culprit].method).name),
+        None => format!("it landed later, and {}", whose(history, *culprit)),
+    };
+    Some(match history[*culprit].result {
+        Values::NONE => format!("{cause}, so {marked} ran."),
+        result => format!("{cause}, so {marked} returned {}.", history.values_text(result)),
+    })
+}
+
+/// The store that another thread's operation passed longest after its return, and that operation.
+fn longest_overdue(history: &History, run: &[Action]) -> Option<(OpId, OpId)> {
+    let mut longest = None;
+    // By thread, the operation that stepped last.
+    let mut latest = vec![None; history.threads.len()];
+    for &action in run {
+        match action {
+            Action::Step { op, .. } => latest[op.thread.index()] = Some(op),
+            Action::Flush { op: store } => {
+                let others = latest.iter().flatten().filter(|op| op.thread != store.thread);
+                let waits = others.map(|&op| (history[op].inv - history[store].ret, store, op));
+                longest = longest.max(waits.max());
             }
         }
     }
-    let (_, wait, store, op) = misses.into_iter().max()?;
-    let outcome = match history[op].result.iter().next() {
-        Some(_) => format!("returned {}", history.values_text(history[op].result)),
-        None => "ran".to_owned(),
-    };
-    Some(format!(
-        "{} had returned {} ticks before {} began, but was still in {}'s store buffer (...*), so the {} {outcome}.",
-        whose(history, store),
-        grouped(wait.0),
-        whose(history, op),
-        history.thread_name(store),
-        history.spec.method(history[op].method).name,
-    ))
+    longest.map(|(_, store, op)| (store, op))
 }
