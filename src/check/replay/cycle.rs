@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::axioms::{self, Edge, Inconsistency, Source};
 use super::table::columns;
-use crate::base::Steps;
+use crate::base::{Resources, Steps};
 use crate::model::machine::Model;
 use crate::model::trace::{Access, AccessId, Action, Thread, Trace};
 
@@ -12,6 +12,19 @@ use crate::model::trace::{Access, AccessId, Action, Thread, Trace};
 const SMALL_TRACE: usize = 512;
 /// How many closures the search for a cycle may compute, over a whole trace and over evidence.
 const CLOSURES: [u64; 2] = [32, 256];
+
+/// A budget that also ends after some steps.
+struct Capped<'a>(Steps, &'a dyn Resources);
+
+impl Resources for Capped<'_> {
+    fn out_of_time(&self) -> bool {
+        self.0.out_of_time() || self.1.out_of_time()
+    }
+
+    fn memory(&self) -> usize {
+        self.1.memory()
+    }
+}
 
 /// The search's proof that no run explains a trace.
 #[derive(Clone, Debug)]
@@ -23,21 +36,22 @@ pub(crate) struct Refutation {
 
 impl Refutation {
     /// What the axioms find wrong, unless that takes too long.
-    fn inconsistency(&self, trace: &Trace) -> Option<Inconsistency> {
+    fn inconsistency(&self, trace: &Trace, budget: &dyn Resources) -> Option<Inconsistency> {
         let whole = (trace.access_count() <= SMALL_TRACE)
             .then(|| trace.accesses().map(|(id, _)| id).collect::<Vec<_>>());
         let attempts = [whole.as_ref(), Some(&self.evidence)].into_iter().zip(CLOSURES);
         let found = attempts
             .filter_map(|(accesses, closures)| {
-                axioms::check(trace, self.model, accesses?, &Steps::new(closures)).ok()
+                axioms::check(trace, self.model, accesses?, &Capped(Steps::new(closures), budget))
+                    .ok()
             })
             .next()?;
         Some(found.expect("the axioms allow a trace that the search refuted"))
     }
 
     /// The accesses at the heart of it, in order.
-    pub fn culprits(&self, trace: &Trace) -> Vec<AccessId> {
-        let mut culprits = match self.inconsistency(trace) {
+    pub fn culprits(&self, trace: &Trace, budget: &dyn Resources) -> Vec<AccessId> {
+        let mut culprits = match self.inconsistency(trace, budget) {
             Some(Inconsistency::Cycle { edges, .. }) => edges.iter().map(|edge| edge.0).collect(),
             Some(Inconsistency::Unwritten(read)) => vec![read],
             None => self.evidence.clone(),
@@ -69,9 +83,9 @@ impl Refutation {
     }
 
     /// Lines of text: the shortest cycle, or the read of a value that was never written.
-    pub fn explain(&self, trace: &Trace) -> String {
+    pub fn explain(&self, trace: &Trace, budget: &dyn Resources) -> String {
         let text = Text { trace, model: self.model };
-        match self.inconsistency(trace) {
+        match self.inconsistency(trace, budget) {
             Some(Inconsistency::Unwritten(read)) => text.unwritten(read),
             Some(Inconsistency::Cycle { edges, by_cases }) => text.cycle(&edges, by_cases),
             None => text.evidence(&self.evidence),

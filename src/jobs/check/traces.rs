@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Checked, Questions, located, ran_out};
-use crate::base::{Result, Verdict, files, interrupt};
+use crate::base::{Budget, Result, Verdict, files, interrupt};
 use crate::check::replay::{Refutation, Replay, Schedule, axe, replay};
 use crate::jobs::findings::{Claim, Evidence, Finding};
 use crate::jobs::record::{Counts, Identity, Place, Record, Summary};
@@ -139,8 +139,9 @@ impl FileSoFar<'_> {
             (None, Some(doubt)) => (Verdict::Inconclusive, Some(doubt)),
             (None, None) => (Verdict::Ok, None),
         };
-        let explanation =
-            weakest_failed.filter(|_| explain).map(|it| explanation(&trace, &it, strongest_held));
+        let explanation = weakest_failed
+            .filter(|_| explain)
+            .map(|it| explanation(&trace, &it, strongest_held, self.questions.budget));
         self.explained += usize::from(explanation.is_some());
         self.traces += 1;
         TraceRecord {
@@ -159,10 +160,15 @@ impl FileSoFar<'_> {
 }
 
 /// The cycle, and then the steps by which a weaker model gets round it.
-fn explanation(trace: &Trace, refutation: &Refutation, legal: Option<Schedule>) -> String {
-    let cycle = refutation.explain(trace);
+fn explanation(
+    trace: &Trace,
+    refutation: &Refutation,
+    legal: Option<Schedule>,
+    budget: Budget,
+) -> String {
+    let cycle = refutation.explain(trace, &budget.start_explaining());
     let Some(schedule) = legal else { return cycle };
-    let culprits = refutation.culprits(trace);
+    let culprits = refutation.culprits(trace, &budget.start_explaining());
     let table =
         schedule.table(trace, |access| culprits.binary_search(&access).is_ok(), |_| String::new());
     format!("{cycle}\n\n{} allows it like this:\n{table}", schedule.model)

@@ -210,8 +210,9 @@ fn faults(TrialReport { tally, ending, .. }: &TrialReport) -> Vec<(String, Strin
         ("it hung or panicked".to_owned(), crate::base::text::wrapped(&format!("{failure}."), "  "))
     });
     let illegal = tally.replays.iter().flat_map(|replays| &replays.illegal);
-    let illegal = illegal
-        .map(|(trace, refutation)| ("the hardware left TSO".to_owned(), refutation.explain(trace)));
+    let illegal = illegal.map(|(trace, refutation)| {
+        ("the hardware left TSO".to_owned(), refutation.explain(trace, &WITNESS_BUDGET.start()))
+    });
     let failed = tally.standings.iter().filter(|standing| standing.failed.is_some());
     let failed = failed.map(|standing| match standing.witness(WITNESS_BUDGET) {
         Some(witness) => (signature(&witness), witness.to_string()),

@@ -85,9 +85,10 @@ pub(super) fn check(
     let mut cases = vec![start];
     while let Some(mut case) = cases.pop() {
         let before = case.saturate(budget, cases.len())?;
-        if let Some(cycle) = case.edges.shortest_cycle(&before) {
-            first_cycle.get_or_insert_with(|| case.describe(&cycle));
-        } else if !case.split(&before, &mut cases) {
+        if (0..graph.nodes.len()).any(|node| before.has(node, node)) {
+            let cycle = || Some(case.describe(&case.edges.shortest_cycle(&before, budget)?));
+            first_cycle = first_cycle.or_else(cycle);
+        } else if !case.split(&before, &mut cases, budget)? {
             return Ok(None);
         }
     }
@@ -113,6 +114,10 @@ impl<'a> Execution<'a> {
         new
     }
 
+    fn bytes(&self) -> usize {
+        self.graph.nodes.len().pow(2) / 8 + size_of_val(&self.reasons[..])
+    }
+
     fn read_from(&mut self, index: usize, source: Source<usize>) {
         let read = &self.graph.reads[index];
         self.sources[index] = Some(source);
@@ -131,7 +136,7 @@ impl<'a> Execution<'a> {
     fn saturate(&mut self, budget: &dyn Resources, cases: usize) -> Result<Relation, Shortage> {
         let nodes = self.graph.nodes.len();
         loop {
-            budget.spend(cases * (nodes * nodes / 8 + size_of_val(&self.reasons[..])))?;
+            budget.spend((cases + 1) * self.bytes())?;
             let before = self.edges.closure();
             // From-read goes first. Coherence would close the same cycles, but as two writes that
             // each precede the other, which explains nothing.
@@ -208,15 +213,23 @@ impl<'a> Execution<'a> {
     }
 
     /// Adds a case for each way to make one more choice. Returns whether there was one to make.
-    fn split(mut self, before: &Relation, cases: &mut Vec<Self>) -> bool {
+    fn split(
+        mut self,
+        before: &Relation,
+        cases: &mut Vec<Self>,
+        budget: &dyn Resources,
+    ) -> Result<bool, Shortage> {
         self.guessed = true;
         if let Some(index) = self.sources.iter().position(Option::is_none) {
             for source in self.graph.reads[index].sources_to_try(self.graph, before) {
+                if cases.len() * self.bytes() > budget.memory() {
+                    return Err(Shortage::Memory);
+                }
                 let mut case = self.clone();
                 case.read_from(index, source);
                 cases.push(case);
             }
-            return true;
+            return Ok(true);
         }
         // Writes that nobody reads can go in any order that happens-before allows.
         let unordered = self.rivals().find_map(|(_, source, rival)| match source {
@@ -230,7 +243,7 @@ impl<'a> Execution<'a> {
             case.add(first, second, Edge::Coherence { seen_by: None });
             cases.push(case);
         }
-        unordered.is_some()
+        Ok(unordered.is_some())
     }
 
     fn describe(&self, cycle: &[usize]) -> Inconsistency {

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use crate::base::Resources;
+
 #[derive(Clone, Debug)]
 pub(super) struct Relation {
     nodes: usize,
@@ -42,10 +44,15 @@ impl Relation {
     }
 
     /// The nodes of a shortest cycle, starting from its lowest. `closure` is that of `self`.
-    pub fn shortest_cycle(&self, closure: &Self) -> Option<Vec<usize>> {
+    /// When time runs out, it is the shortest so far.
+    pub fn shortest_cycle(&self, closure: &Self, budget: &dyn Resources) -> Option<Vec<usize>> {
         let on_cycles: Vec<_> = (0..self.nodes).filter(|&node| closure.has(node, node)).collect();
         let mut shortest: Option<Vec<usize>> = None;
         for (index, &start) in on_cycles.iter().enumerate() {
+            // Each start costs up to the square of the nodes.
+            if on_cycles.len() > 512 && index % 32 == 31 && budget.out_of_time() {
+                break;
+            }
             let limit = shortest.as_ref().map_or(usize::MAX, Vec::len);
             shortest = self.cycle_through(start, &on_cycles[index + 1..], limit).or(shortest);
         }
@@ -71,6 +78,7 @@ impl Relation {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::Steps;
 
     #[test]
     fn the_shortest_of_several_cycles_is_found() {
@@ -78,10 +86,10 @@ mod tests {
         for node in 0..69 {
             graph.add(node, node + 1);
         }
-        assert_eq!(graph.shortest_cycle(&graph.closure()), None);
+        assert_eq!(graph.shortest_cycle(&graph.closure(), &Steps::new(0)), None);
         for (from, to) in [(69, 0), (10, 6), (65, 63), (30, 27)] {
             graph.add(from, to);
         }
-        assert_eq!(graph.shortest_cycle(&graph.closure()), Some(vec![63, 64, 65]));
+        assert_eq!(graph.shortest_cycle(&graph.closure(), &Steps::new(0)), Some(vec![63, 64, 65]));
     }
 }

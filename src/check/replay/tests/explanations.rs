@@ -15,7 +15,7 @@ fn run(trace: &Trace) -> Schedule {
 
 fn explanation(trace: &Trace) -> String {
     match replay(trace, Model::Tso, &Steps::new(999)).unwrap() {
-        Replay::Illegal(refutation) => refutation.explain(trace),
+        Replay::Illegal(refutation) => refutation.explain(trace, &Steps::new(1000)),
         other => panic!("{other:?}"),
     }
 }
@@ -141,4 +141,14 @@ fn a_value_from_nowhere_is_named() {
         explanation(&parse("0: v0 := 1\n1: v0 == 7")),
         "This value is not the initial one, and no store writes it:\n  line 2  T1  load M[0] = 7"
     );
+}
+
+#[test]
+fn with_no_time_left_the_explanation_is_the_evidence() {
+    let trace = super::parse("0: M[0] := 1\n0: M[1] := 1\n1: M[1] == 1\n1: M[0] == 0");
+    let Ok(Replay::Illegal(refutation)) = replay(&trace, Model::Tso, &Steps::new(1000)) else {
+        panic!("TSO keeps stores in order")
+    };
+    assert!(refutation.explain(&trace, &Steps::new(1000)).contains("takes effect before"));
+    assert!(refutation.explain(&trace, &Steps::new(0)).contains("The proof goes"));
 }
