@@ -115,3 +115,29 @@ fn too_many_threads_are_refused() {
         + &(0..10_001).map(op).collect::<String>();
     check(input, &[]).assert_refused(&["-:10002:", "limit of 10000"]);
 }
+
+#[test]
+fn a_line_of_15_mib_is_read_in_200_mib() {
+    let folder = tempfile::tempdir().unwrap();
+    let json = r#"{"tsotrace": 1, "spec": "register"}
+        {"thread": 0, "op": "read", "result": 5, "inv": 1, "ret": 2, "#;
+    let edn = "{:process 0, :type :invoke, :f :write, ";
+    for (start, item, end, status) in [
+        (format!(r#"{json}"args": ["#), "1,", "1]}", 2),
+        (format!(r#"{json}"object": ["#), r#"{"a":[]},"#, "1]}", 2),
+        (format!(r#"{json}"note": ["#), "[1],", "1]}", 1),
+        (json.to_owned(), r#""Op":1,"#, r#""note": 1}"#, 1),
+        (format!("{edn}:value ["), "1 ", "]}", 2),
+        (format!("{edn}:note ["), "[1]", "]}}", 2),
+        ("0 :invoke :write [".to_owned(), "1 ", "]", 2),
+    ] {
+        let file = folder.path().join("long");
+        std::fs::write(&file, start.clone() + &item.repeat((15 << 20) / item.len()) + end).unwrap();
+        let output = std::process::Command::new("sh")
+            .args(["-c", r#"ulimit -d 204800 && exec "$0" check "$1""#])
+            .args([env!("CARGO_BIN_EXE_tsotrace").as_ref(), file.as_os_str()])
+            .output()
+            .unwrap();
+        assert_eq!(output.status.code(), Some(status), "{start}: {output:?}");
+    }
+}

@@ -153,3 +153,20 @@ fn a_history_in_which_nothing_returned_is_inconclusive() {
     let line = output.json().remove(0);
     assert_eq!([&line["verdict"], &line["verdicts"]["tso"]], ["inconclusive", "ok"]);
 }
+
+/// Cut from a recording. T1's own `acquire` began within the skew of its stale `is_locked`.
+#[test]
+fn a_threads_later_call_does_not_excuse_its_stale_result() {
+    let history = r#"{"tsotrace": 1, "spec": "spinlock", "skew": 276}
+{"thread": 0, "op": "acquire", "inv": 1900, "ret": 2300}
+{"thread": 0, "op": "release", "inv": 3000, "ret": 3116}
+{"thread": 0, "op": "is_locked", "result": false, "inv": 3206, "ret": 3562}
+{"thread": 1, "op": "is_locked", "result": true, "inv": 3726, "ret": 3868}
+{"thread": 1, "op": "acquire", "inv": 4010, "ret": 9418}
+{"thread": 0, "op": "try_acquire", "result": true, "inv": 5058, "ret": 5600}
+{"thread": 0, "op": "release", "inv": 6070, "ret": 6168}
+{"thread": 1, "op": "fence", "inv": 51276, "ret": 51812}"#;
+    let text = check(history, &["--condition", "lin"]).stdout;
+    let marked = text.lines().find(|line| line.ends_with("<- missed a store")).unwrap();
+    assert!(marked.starts_with("  T1  is_locked -> true") && !text.contains("T2"), "{text}");
+}

@@ -46,3 +46,17 @@ fn a_version_1_text_history_with_every_key_comes_back_unchanged() {
     let result = &check(TEXT_V1, &["--json", "--condition", "tso,lin"]).json()[0];
     assert_eq!(result["verdicts"], json!({"tso": "ok", "lin": "violation"}));
 }
+
+#[test]
+fn a_version_2_recording_opens_with_its_fences() {
+    const RECORDING: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/seqlock-v2.tsot");
+    const TEXT: &str = r#"{"tsotrace": 1, "spec": "seqlock", "skew": 7}
+{"thread": 0, "op": "write", "object": "r0", "args": [1, 1], "inv": 100, "ret": 150}
+{"thread": 0, "op": "write", "object": "r0", "args": [2, 2], "inv": 200, "ret": 400, "fences": [260, 290], "drained": 400}
+{"thread": 1, "op": "read", "object": "r0", "result": [0, 0], "inv": 500, "ret": 550}
+{"thread": 1, "op": "read", "object": "r0", "inv": 600, "fences": [610]}
+"#;
+    assert_eq!(tsotrace(["export", RECORDING]).stdout, TEXT);
+    assert_eq!(tsotrace_with_input(["export", "-"], TEXT.as_bytes()).stdout, TEXT);
+    assert_eq!(tsotrace(["check", RECORDING]).status, 1);
+}

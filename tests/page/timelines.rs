@@ -79,5 +79,5 @@ fn a_fence_inside_an_operation_is_drawn_and_ends_an_earlier_wait() {
     let page = Folder::new().write("history.jsonl", history).report();
     assert_eq!(page.verdict(), ("violation", 1));
     assert_eq!(extent(&page, "maybe"), [10, 200]);
-    page.assert_says(&["stores had drained by 200"]);
+    assert_eq!(page.count("stores had drained by 200"), 1);
 }
