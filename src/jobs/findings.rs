@@ -88,8 +88,10 @@ pub(crate) fn violations(tally: &Tally, ending: &Ending, budget: Budget) -> Vec<
         && let Some((trace, refutation)) = &replays.illegal
     {
         let title = "No run of the machine returns the values that were loaded";
-        let evidence =
-            vec![Evidence::Listing { title, text: refutation.explain(trace, &budget.start_explaining()) }];
+        let evidence = vec![Evidence::Listing {
+            title,
+            text: refutation.explain(trace, &budget.start_explaining()),
+        }];
         findings.push(Finding { claim: Claim::Outside(replays.model), evidence });
     }
     let violated = tally.standings.iter().filter(|it| it.verdict() == Verdict::Violation);

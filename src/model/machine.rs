@@ -1,5 +1,6 @@
 //! The store-buffer machine: one memory, and a buffer of stores for each thread.
 
+use std::collections::VecDeque;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -67,7 +68,7 @@ pub(crate) struct Machine<V = u64> {
     model: Model,
     memory: Vec<V>,
     /// Oldest store first.
-    buffers: Vec<Vec<Store<V>>>,
+    buffers: Vec<VecDeque<Store<V>>>,
     /// For each `sfence` that still orders something, how many buffered stores are ahead of it.
     sfences: Vec<Vec<usize>>,
 }
@@ -77,7 +78,7 @@ impl<V: Copy> Machine<V> {
         Self {
             model,
             memory,
-            buffers: vec![Vec::new(); threads],
+            buffers: vec![VecDeque::new(); threads],
             sfences: vec![Vec::new(); threads],
         }
     }
@@ -86,7 +87,7 @@ impl<V: Copy> Machine<V> {
         &self.memory
     }
 
-    pub fn buffer(&self, thread: ThreadId) -> &[Store<V>] {
+    pub fn buffer(&self, thread: ThreadId) -> &VecDeque<Store<V>> {
         &self.buffers[thread.index()]
     }
 
@@ -99,7 +100,9 @@ impl<V: Copy> Machine<V> {
     pub fn store(&mut self, thread: ThreadId, location: Location, value: V) {
         match self.model {
             Model::Sc => self.memory[location.index()] = value,
-            Model::Tso | Model::Pso => self.buffers[thread.index()].push(Store { location, value }),
+            Model::Tso | Model::Pso => {
+                self.buffers[thread.index()].push_back(Store { location, value })
+            }
         }
     }
 
@@ -145,7 +148,7 @@ impl<V: Copy> Machine<V> {
     pub fn flushable(&self, thread: ThreadId) -> impl Iterator<Item = Location> {
         let buffer = self.buffer(thread);
         buffer.iter().enumerate().take(self.reach(thread)).filter_map(|(index, store)| {
-            let oldest = buffer[..index].iter().all(|older| older.location != store.location);
+            let oldest = buffer.range(..index).all(|older| older.location != store.location);
             oldest.then_some(store.location)
         })
     }
@@ -159,7 +162,7 @@ impl<V: Copy> Machine<V> {
         let index = buffer.iter().take(reach).position(|store| store.location == location)?;
         sfences.iter_mut().for_each(|ahead| *ahead -= 1);
         sfences.retain(|&ahead| ahead > 0);
-        let value = buffer.remove(index).value;
+        let value = buffer.remove(index)?.value;
         self.memory[location.index()] = value;
         Some(value)
     }

@@ -117,7 +117,7 @@ impl Table<'_> {
     /// Oldest store first.
     fn buffer(&self, machine: &Machine, thread: ThreadId) -> String {
         let cell = |store: &Store<u64>| self.cell(store.location, store.value);
-        match machine.buffer(thread) {
+        match &Vec::from_iter(machine.buffer(thread).iter().copied())[..] {
             [] => "-".into(),
             [oldest, between @ .., newest] if between.len() + 2 > MAX_STORES => {
                 format!("{} ({} more) {}", cell(oldest), between.len(), cell(newest))

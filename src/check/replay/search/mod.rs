@@ -172,7 +172,7 @@ impl<'a> Search<'a> {
     }
 
     /// Before `step` replaces a value that will be written again, runs the threads that will read
-    /// it as far as they can go without writing to memory. That never loses a run.
+    /// it as far as they can go without writing to memory or filling a buffer. That never loses a run.
     fn let_readers_catch_up(&mut self, step: Move) {
         let events = self.state.events;
         let location = events.get(step.event()).location;
@@ -182,6 +182,7 @@ impl<'a> Search<'a> {
         for thread in 0..events.threads.len() {
             while let Some(next) = self.state.next(thread).map(Move::issue)
                 && !events.is_commit(next)
+                && self.state.oldest_buffered(thread).is_none_or(|at| next.event() - at <= PATIENCE)
                 && !self.obstacle.find(&self.state, &self.conflicts, next)
             {
                 self.state.make(next);

@@ -43,7 +43,7 @@ pub fn round(threads: u32, calls: usize, counting: bool, rng: &mut Rng) -> Trace
         let id = ThreadId(rng.u32(..threads));
         let (thread, next) = (&mut trace.threads[id.index()], &mut nexts[id.index()]);
         let drains = matches!(*next, Next::Swap { .. }) || thread.operations.len() >= calls;
-        if let Some(oldest) = machine.buffer(id).first()
+        if let Some(oldest) = machine.buffer(id).front()
             && (drains || rng.bool())
         {
             machine.flush(id, oldest.location);

@@ -164,3 +164,19 @@ fn under_pso_an_sfence_holds_back_later_stores_and_locked_instructions_but_no_lo
         assert_eq!(super::is_legal(&trace, Model::Pso), legal, "{later}");
     }
 }
+
+#[test]
+fn stores_of_one_value_do_not_pile_up_in_the_buffer() {
+    use crate::check::replay::{Replay, replay};
+    let trace = super::parse(&"0: M[0] := 1\n0: M[1] == 0\n".repeat(2000));
+    let Ok(Replay::Legal(schedule)) = replay(&trace, Model::Tso, &crate::base::Steps::new(100))
+    else {
+        panic!("one thread's stores are legal")
+    };
+    let stores = schedule.steps.iter().filter(|step| step.access.index % 2 == 0);
+    let depths = stores.scan(0, |depth, step| {
+        *depth += if step.flush { -1 } else { 1 };
+        Some(*depth)
+    });
+    assert!(depths.max() < Some(100));
+}
