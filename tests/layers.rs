@@ -10,12 +10,8 @@ const LAYERS: [&str; 9] =
     ["base", "model", "check", "hardware", "simulate", "jobs", "output", "cli", "api"];
 
 /// Files that still break the rule.
-const EXCUSED: &[&str] = &[
-    "cli/litmus/mod.rs",
-    "hardware/harness/subject.rs",
-    "model/history/recording/accesses.rs",
-    "simulate/explore/api.rs",
-];
+const EXCUSED: &[&str] =
+    &["cli/litmus/mod.rs", "hardware/harness/subject.rs", "simulate/explore/api.rs"];
 
 #[test]
 fn each_layer_uses_only_those_before_it() {

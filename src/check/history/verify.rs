@@ -8,25 +8,33 @@ use std::collections::{HashMap, VecDeque};
 use super::Action;
 use crate::base::{Resources, Ticks};
 use crate::model::history::{History, Op, OpId, Thread};
-use crate::model::spec::{Access, Context, Effect};
+use crate::model::spec::{Access, Context, Effect, Model};
 
-/// Whether `actions` is a run of the specification on the TSO machine that gives every result of
-/// `history`, within its stamps and deadlines. It is `false` too if resources run out.
-pub(super) fn explains(history: &History, actions: &[Action], resources: &dyn Resources) -> bool {
-    gives_the_results(history, actions, resources).is_some() && fits_the_stamps(history, actions)
+/// How many of each buffer's oldest stores are tried as the one that an operation missed.
+const MOST_TRIED: usize = 32;
+
+/// An operation that could not have returned what it did if `store` had been flushed by then.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Miss {
+    pub op: OpId,
+    pub store: OpId,
 }
 
-fn gives_the_results(
+/// Checks that `actions` is a run of the specification on the TSO machine that gives every result
+/// of `history`, within its stamps and deadlines, and lists its misses. `None` if it is no such
+/// run, or if resources run out.
+pub(super) fn verify(
     history: &History,
     actions: &[Action],
     resources: &dyn Resources,
-) -> Option<()> {
+) -> Option<Vec<Miss>> {
     let mut model = history.spec.model(Context { symbols: &history.symbols, only: None });
     let start = model.start(history.initial);
     let cell = |op: &Op| (op.object, (history.spec.cell)(op));
     let mut memory = HashMap::new();
     let mut buffers = vec![VecDeque::<OpId>::new(); history.threads.len()];
     let mut next = vec![0; history.threads.len()];
+    let mut misses = Vec::new();
     let require = |holds: bool| holds.then_some(());
     for &action in actions {
         let (Action::Step { op: id, .. } | Action::Flush { op: id }) = action;
@@ -40,10 +48,25 @@ fn gives_the_results(
         let passed = history.threads[thread].ops.get(next[thread]..id.index as usize)?;
         require(passed.iter().all(Op::is_fence) && (passed.is_empty() || buffer.is_empty()))?;
         next[thread] = id.index as usize + 1;
-        // Only walking a deep buffer makes this slower than reading the history was.
-        require(buffer.len() < 64 || resources.spend(model.bytes()).is_ok())?;
-        let own = buffer.iter().map(|&id| &history[id]).filter(|other| cell(other) == cell(op));
-        let view = own.fold(*state, |view, other| model.flush(view, other));
+        // Only walking deep buffers makes this slower than reading the history was.
+        let buffered: usize = buffers.iter().map(VecDeque::len).sum();
+        require(buffered < 64 || resources.spend(model.bytes()).is_ok())?;
+        let stores = |thread: usize| {
+            buffers[thread].iter().copied().filter(|&store| cell(&history[store]) == cell(op))
+        };
+        let view = |model: &mut dyn Model, memory| {
+            stores(thread).fold(memory, |view, own| model.flush(view, &history[own]))
+        };
+        for other in (0..buffers.len()).filter(|&other| other != thread) {
+            let mut sooner = *state;
+            let missed = stores(other).take(MOST_TRIED).find(|&store| {
+                sooner = model.flush(sooner, &history[store]);
+                let view = view(&mut *model, sooner);
+                !model.step(view, op, 0).is_some_and(|step| op.accepts(step.result))
+            });
+            misses.extend(missed.map(|store| Miss { op: id, store }));
+        }
+        let (view, buffer) = (view(&mut *model, *state), &mut buffers[thread]);
         let step = model.step(view, op, branch).filter(|step| op.accepts(step.result))?;
         match (history.access(op), step.effect) {
             (Access::Draining, _) => {
@@ -59,9 +82,8 @@ fn gives_the_results(
     }
     let mut left_out =
         history.threads.iter().zip(next).flat_map(|(thread, next)| &thread.ops[next..]);
-    require(
-        left_out.all(|op| op.pending || op.is_fence()) && buffers.iter().all(VecDeque::is_empty),
-    )
+    require(left_out.all(|op| op.pending || op.is_fence()))?;
+    (buffers.iter().all(VecDeque::is_empty) && fits_the_stamps(history, actions)).then_some(misses)
 }
 
 /// Whether no action comes before one whose window had closed before its own opened.

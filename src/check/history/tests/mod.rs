@@ -189,7 +189,7 @@ fn the_replayer_accepts_the_runs_that_the_search_finds() {
     compare(spec::ALL, &[Condition::Tso], 1500, Shape::any, |history, _| {
         Some(
             witness::tso_run(history, &Unlimited)
-                .is_some_and(|run| verify::explains(history, &run, &Unlimited)),
+                .is_some_and(|run| verify::verify(history, &run, &Unlimited).is_some()),
         )
     });
 }

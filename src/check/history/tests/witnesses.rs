@@ -152,7 +152,7 @@ fn an_anomaly_names_the_buffered_store_and_the_replayer_refuses_other_orders() {
         &[write, flush],
         &[flush, write, read],
     ] {
-        assert!(!verify::explains(&witness.history, wrong, &Unlimited), "{wrong:?}");
+        assert!(verify::verify(&witness.history, wrong, &Unlimited).is_none(), "{wrong:?}");
     }
 }
 

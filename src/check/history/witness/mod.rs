@@ -7,7 +7,6 @@
 mod alternatives;
 mod culprit;
 mod excerpt;
-mod missed;
 mod rows;
 mod shrink;
 mod timeline;
@@ -16,13 +15,12 @@ mod wording;
 pub(crate) use rows::{Role, TimelineRow};
 
 use super::parts::Part;
-use super::{Action, Condition, Decision, Resources, Shortage, decide, search, verify};
-use crate::base::Ticks;
+use super::verify::{Miss, verify};
+use super::{Action, Condition, Decision, Resources, Shortage, decide, search};
 use crate::model::history::{History, OpId, Values};
 use crate::model::spec::Context;
 use alternatives::alternatives;
 use excerpt::{Excerpt, Item};
-use missed::Miss;
 
 /// A history cut down to a violation.
 #[derive(Clone, Debug)]
@@ -59,43 +57,36 @@ impl Witness {
         let excerpt = shrink::shrink(located, &oracle);
         let (history, culprit) = excerpt.build();
         let tso_run = is_anomaly.then(|| tso_run(&history, resources)).flatten();
-        let tso_run = tso_run.filter(|run| verify::explains(&history, run, resources));
+        let misses = tso_run.as_ref().and_then(|run| verify(&history, run, resources));
         let mut witness = Self {
             condition,
             culprit: culprit?,
             alternatives: alternatives(&excerpt, &oracle, usize::MAX),
             history,
             unfinished: false,
-            tso_run,
+            tso_run: tso_run.filter(|_| misses.is_some()),
             missed: None,
         };
-        witness.blame_the_stale(&oracle);
+        witness.blame_the_stale(&misses.unwrap_or_default(), &oracle);
         witness.alternatives.sort_unstable();
         Some(Self { unfinished: resources.out_of_time(), ..witness })
     }
 
     /// The result that shows up an anomaly may be sound, and an earlier one stale. This marks one
     /// that missed a store, and that another result in its place would repair.
-    fn blame_the_stale(&mut self, oracle: &Oracle<'_>) {
-        /// Finding the misses takes cubic time at worst.
-        const MOST_ACTIONS: usize = 512;
-        let Some(run) = self.tso_run.as_ref().filter(|run| run.len() <= MOST_ACTIONS) else {
-            return;
-        };
+    fn blame_the_stale(&mut self, misses: &[Miss], oracle: &Oracle<'_>) {
+        /// Each costs a search.
+        const MOST_MISSES: usize = 16;
         let history = &self.history;
-        let misses = missed::misses(history, run);
         let whole = Excerpt::new(history, history.ops().map(|(id, &op)| Item { id, op }));
-        let wait = |miss: &Miss| history[miss.op].inv - history[miss.store].ret;
-        let mut best: Option<((bool, Ticks, bool), Miss, Vec<Values>)> = None;
-        for miss in misses {
+        let with_repairs = misses.iter().rev().take(MOST_MISSES).map(|&miss| {
             let blamed = Excerpt { culprit: Some(miss.op), ..whole.clone() };
-            let repairs = alternatives(&blamed, oracle, usize::MAX);
-            let rank = (!repairs.is_empty(), wait(&miss), miss.op == self.culprit);
-            if best.as_ref().is_none_or(|(best, ..)| rank > *best) {
-                best = Some((rank, miss, repairs));
-            }
-        }
-        if let Some((_, Miss { op, store }, repairs)) = best {
+            (miss, alternatives(&blamed, oracle, usize::MAX))
+        });
+        let best = with_repairs.max_by_key(|&(Miss { op, store }, ref repairs)| {
+            (!repairs.is_empty(), history[op].inv - history[store].ret, op == self.culprit)
+        });
+        if let Some((Miss { op, store }, repairs)) = best {
             (self.culprit, self.missed, self.alternatives) = (op, Some(store), repairs);
         }
     }

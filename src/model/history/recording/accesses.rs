@@ -106,9 +106,6 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::base::Steps;
-    use crate::check::replay::replay;
-    use crate::model::machine::Model;
 
     /// One operation, with one access of every kind.
     fn sample() -> (History, Trace) {
@@ -143,7 +140,7 @@ mod tests {
     }
 
     #[test]
-    fn damaged_bytes_are_refused_or_give_a_trace_that_can_be_replayed() {
+    fn damaged_bytes_are_refused_or_give_a_well_formed_trace() {
         let ((history, trace), mut whole) = (sample(), Vec::new());
         put_trace(&mut whole, &trace);
         let (mut rng, mut refused) = (Rng::with_seed(1), 0);
@@ -151,7 +148,11 @@ mod tests {
             let mut bytes = whole.clone();
             bytes[rng.usize(..whole.len())] = rng.u8(..);
             match take_trace(&mut &bytes[..], &history, &trace.variables) {
-                Some(trace) => assert!(replay(&trace, Model::Tso, &Steps::new(1000)).is_ok()),
+                Some(trace) => assert!(trace.accesses().all(|(id, action)| {
+                    action.location().is_none_or(|it| it.index() < trace.variables.len())
+                        && (trace.access(id).times == 1 || action.written().is_none())
+                        && trace.threads[0].operation_of(id.index as usize) == Some(0)
+                })),
                 None => refused += 1,
             }
         }
