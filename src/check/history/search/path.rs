@@ -87,7 +87,6 @@ pub(super) struct Path<'a> {
     newest: Vec<u32>,
     /// An entry replaces its cell's whole state, so older entries do not show through it.
     overwrites: bool,
-    /// Empty unless entries are buffered and show through each other.
     views: Views,
     digest: MemoryDigest,
     stepped: u32,
@@ -110,8 +109,6 @@ impl<'a> Path<'a> {
             let (next, end) = (range.start as u32, range.end as u32);
             Lane { next, oldest: next, end, due: Ticks::NEVER }
         });
-        let overwrites = part.history.spec.family == Family::Register;
-        let layered = buffering && !overwrites;
         let mut latest = rustc_hash::FxHashMap::default();
         let twins = (0..)
             .zip(&layout.optional)
@@ -131,12 +128,8 @@ impl<'a> Path<'a> {
             taken: vec![0; layout.optional.len().div_ceil(64)],
             newest: vec![0; earlier.len()],
             earlier,
-            overwrites,
-            views: if layered {
-                Views::new(layout.events.len(), part.cells)
-            } else {
-                Views::default()
-            },
+            overwrites: part.history.spec.family == Family::Register,
+            views: Views::default(),
             work: 0,
             spec: part.history.spec,
             digest: MemoryDigest::new(part.cells),
@@ -204,10 +197,10 @@ impl<'a> Path<'a> {
         if self.spec.method(event.op.method).blind {
             return memory;
         }
-        let epoch = self.views.epoch(event.cell, event.id.thread);
+        let (cell, thread) = (event.cell, event.id.thread);
         let (mut view, mut entries) = (memory, SmallVec::<[u32; 4]>::new());
         while buffered.contains(&entry) {
-            if let Some(known) = self.views.get(entry, epoch) {
+            if let Some(known) = self.views.get(entry, cell, thread) {
                 view = known;
                 break;
             }
@@ -215,9 +208,12 @@ impl<'a> Path<'a> {
             entry = self.entry_before(entry);
         }
         self.work += entries.len();
+        if entries.len() > 1 {
+            self.views.start(self.events.len(), self.memory.len());
+        }
         for &entry in entries.iter().rev() {
             view = self.model.flush(view, self.events[entry as usize].op);
-            self.views.set(entry, epoch, view);
+            self.views.set(entry, cell, thread, view);
         }
         view
     }

@@ -7,7 +7,7 @@ use crate::model::spec::State;
 
 /// Numbers the contents that a cell has had, as one thread can tell them apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Epoch(u64);
+struct Epoch(u64);
 
 #[derive(Clone, Copy)]
 struct Changes {
@@ -27,12 +27,13 @@ pub(super) struct Views {
 const FORGOTTEN: (Epoch, State) = (Epoch(u64::MAX), State([0; 2]));
 
 impl Views {
-    pub fn new(events: usize, cells: usize) -> Self {
-        let cells = vec![Changes { latest: Epoch(0), flusher: None }; cells];
-        Self { after: vec![FORGOTTEN; events], cells, changes: 0 }
+    /// Starts remembering, if it has not yet. Shallow buffers are not worth it.
+    pub fn start(&mut self, events: usize, cells: usize) {
+        self.after.resize(events, FORGOTTEN);
+        self.cells.resize(cells, Changes { latest: Epoch(0), flusher: None });
     }
 
-    pub fn epoch(&self, cell: u32, thread: ThreadId) -> Epoch {
+    fn epoch(&self, cell: u32, thread: ThreadId) -> Epoch {
         match self.cells[cell as usize] {
             Changes { flusher: Some((flusher, before)), .. } if flusher == thread => before,
             Changes { latest, .. } => latest,
@@ -49,13 +50,15 @@ impl Views {
         }
     }
 
-    pub fn get(&self, entry: u32, epoch: Epoch) -> Option<State> {
-        let (then, state) = self.after[entry as usize];
-        (then == epoch).then_some(state)
+    pub fn get(&self, entry: u32, cell: u32, thread: ThreadId) -> Option<State> {
+        let &(then, state) = self.after.get(entry as usize)?;
+        (then == self.epoch(cell, thread)).then_some(state)
     }
 
-    pub fn set(&mut self, entry: u32, epoch: Epoch, state: State) {
-        self.after[entry as usize] = (epoch, state);
+    pub fn set(&mut self, entry: u32, cell: u32, thread: ThreadId, state: State) {
+        if !self.after.is_empty() {
+            self.after[entry as usize] = (self.epoch(cell, thread), state);
+        }
     }
 
     /// For when an event steps again, perhaps behind other entries than last time.

@@ -210,3 +210,22 @@ fn a_fence_inside_an_operation_is_a_deadline_for_earlier_operations_only() {
     assert_eq!(holds("", r#", "fences": [20, 35]"#, 20), [true; 2]);
     assert_eq!(holds("", r#", "fences": [20, 35]"#, 21), [false; 2]);
 }
+
+#[test]
+fn remembered_views_of_deep_buffers_agree() {
+    let buffered =
+        |spec: &'static Spec, name| spec.with_access(name, spec::Access::Buffered).unwrap();
+    let counter = buffered(buffered(&spec::counter::SPEC, "add"), "fetch_add");
+    let queue = buffered(buffered(&spec::queue::SPEC, "enq"), "deq");
+    let shape = |rng: &mut Rng| Shape {
+        threads: 2,
+        ops: 10,
+        objects: 1,
+        drained: u32::MAX,
+        fenced: u32::MAX,
+        ..Shape::any(rng)
+    };
+    compare(&[counter, queue], &[Condition::Tso], 2000, shape, |history, condition| {
+        Some(decide(history, condition, &Unlimited) == Decision::Holds)
+    });
+}
