@@ -6,6 +6,7 @@ pub(crate) mod files;
 pub(crate) mod input;
 pub(crate) mod interrupt;
 pub(crate) mod parallel;
+mod sort;
 pub(crate) mod text;
 mod units;
 mod verdict;
@@ -13,6 +14,7 @@ mod verdict;
 pub(crate) use budget::{Budget, Resources, Shortage, Steps};
 pub use error::Error;
 pub(crate) use error::{Result, bail};
+pub(crate) use sort::{ColdSort, distinct};
 pub(crate) use units::{CpuId, ThreadId, Ticks};
 pub use verdict::Verdict;
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::base::{Budget, Ticks, Verdict};
+use crate::base::{Budget, ColdSort, Ticks, Verdict};
 use crate::check::history::{Condition, TimelineRow, Witness, decide};
 use crate::model::history::{History, Op, OpId};
 use crate::model::spec::Access;
@@ -76,7 +76,7 @@ fn waited_until(history: &History, store: OpId) -> Option<Ticks> {
     let earliest = history[store].ret + history.skew;
     let others = history.ops().filter(|(id, op)| id.thread != store.thread && op.inv > earliest);
     let mut stamps = Vec::from_iter(others.map(|(_, op)| op.inv));
-    stamps.sort_unstable();
+    stamps.cold_sort();
     let proven = stamps.partition_point(|&stamp| {
         let mut hurried = history.clone();
         let op = &mut hurried.threads[store.thread.index()].ops[store.index as usize];

@@ -1,6 +1,7 @@
 //! Pinning threads, and proving that it worked.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::{Mutex, PoisonError};
 use std::thread;
 
 use super::{SpinBarrier, Topology, allowed_cpus, cpu_list};
@@ -47,18 +48,28 @@ pub(crate) fn on_cpus<T: Send>(
     cpus: &[CpuId],
     work: impl Fn(ThreadId, &SpinBarrier) -> T + Sync,
 ) -> Result<Vec<T>> {
+    let results: Vec<_> = cpus.iter().map(|_| Mutex::new(None)).collect();
+    run_pinned(cpus, &|thread, barrier| {
+        let result = work(thread, barrier);
+        *results[thread.index()].lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
+    })?;
+    let take = |result: Mutex<_>| result.into_inner().unwrap_or_else(PoisonError::into_inner);
+    Ok(results.into_iter().filter_map(take).collect())
+}
+
+/// Not generic, since starting threads takes a great deal of code.
+fn run_pinned(cpus: &[CpuId], work: &(dyn Fn(ThreadId, &SpinBarrier) + Sync)) -> Result<()> {
     let barrier = SpinBarrier::new(cpus.len());
-    let pinned = |thread: ThreadId, cpu: CpuId| -> Result<Option<T>> {
+    let pinned = |thread: ThreadId, cpu: CpuId| -> Result<()> {
         pin(cpu).inspect_err(|_| barrier.abandon())?;
         let _meter = super::usage::Meter::start(cpu);
-        if barrier.wait().is_err() {
-            return Ok(None);
-        }
-        let result = catch_unwind(AssertUnwindSafe(|| work(thread, &barrier)));
-        Ok(Some(result.unwrap_or_else(|panic| {
+        if barrier.wait().is_ok()
+            && let Err(panic) = catch_unwind(AssertUnwindSafe(|| work(thread, &barrier)))
+        {
             barrier.abandon();
-            resume_unwind(panic)
-        })))
+            resume_unwind(panic);
+        }
+        Ok(())
     };
     thread::scope(|scope| {
         let mut handles = Vec::new();
@@ -69,8 +80,9 @@ pub(crate) fn on_cpus<T: Send>(
                 Error::new(format_args!("cannot start a thread for CPU {cpu}: {error}"))
             })?);
         }
-        let joined = handles.into_iter().map(|h| h.join().unwrap_or_else(|p| resume_unwind(p)));
-        joined.filter_map(Result::transpose).collect()
+        handles
+            .into_iter()
+            .try_for_each(|it| it.join().unwrap_or_else(|panic| resume_unwind(panic)))
     })
 }
 

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use super::parse_cpu_list;
-use crate::base::CpuId;
+use crate::base::{ColdSort, CpuId};
 
 /// How close two different CPUs are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -103,7 +103,7 @@ impl Topology {
                 core.map_or(0, |core| *taken.entry(core).and_modify(|n| *n += 1).or_insert(0));
             ranked.push((siblings, core.map(|core| core.socket), cpu));
         }
-        ranked.sort_unstable();
+        ranked.cold_sort();
         ranked.into_iter().map(|(_, _, cpu)| cpu).collect()
     }
 

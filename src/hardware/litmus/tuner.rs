@@ -4,7 +4,7 @@
 //! a state not yet seen, the tuner varies the champion of the seen state most like it. The rest of
 //! the time goes to the goal: mostly by running its champion, and sometimes a challenger.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -38,7 +38,8 @@ pub(super) struct Tuner<'a> {
     /// A tuning that the caller wants tried again and again.
     hint: Option<&'a Tuning>,
     /// The allowed states that the test looks for, or else those that need a store buffer.
-    goals: BTreeSet<&'a State>,
+    /// They are in order.
+    goals: Vec<&'a State>,
     unseen: Vec<&'a State>,
     champions: BTreeMap<State, Champion>,
 }
@@ -51,7 +52,7 @@ impl<'a> Tuner<'a> {
         seed: u64,
     ) -> Self {
         let allowed = || outcomes.allowed(Model::Tso);
-        let mut goals: BTreeSet<_> = allowed().filter(|state| test.seeks(state)).collect();
+        let mut goals: Vec<_> = allowed().filter(|state| test.seeks(state)).collect();
         if goals.is_empty() {
             goals.extend(allowed().filter(|state| outcomes.class(state) == Class::TsoOnly));
         }
@@ -112,13 +113,15 @@ impl<'a> Tuner<'a> {
     }
 
     fn champion_of_goal(&self) -> Option<&Champion> {
-        let champions = self.champions.iter().filter(|(state, _)| self.goals.contains(state));
+        let champions =
+            self.champions.iter().filter(|(state, _)| self.goals.binary_search(state).is_ok());
         champions.map(|(_, champion)| champion).max_by(|a, b| a.rate.total_cmp(&b.rate))
     }
 
     /// The champion of a state that differs little from one not yet seen, a goal if possible.
     fn near_unseen(&mut self) -> Tuning {
-        let mut targets: Vec<_> = self.unseen.iter().filter(|s| self.goals.contains(*s)).collect();
+        let mut targets: Vec<_> =
+            self.unseen.iter().filter(|s| self.goals.binary_search(s).is_ok()).collect();
         if targets.is_empty() {
             targets.extend(&self.unseen);
         }

@@ -3,14 +3,13 @@
 pub(crate) mod paths;
 pub(crate) mod record;
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use crate::base::text::counted;
-use crate::base::{Budget, CpuId, Result, Verdict, interrupt};
+use crate::base::{Budget, CpuId, Result, Verdict, distinct, interrupt};
 use crate::hardware::litmus::{self as hardware, Plan};
 pub(crate) use crate::hardware::litmus::{Run, Strategy, Tuning};
 use crate::model::litmus::State;
@@ -198,10 +197,14 @@ impl Report {
 
     /// Every state that TSO allows or the hardware showed, in order, with its class and count.
     pub fn states(&self) -> Vec<(&State, Class, u64)> {
-        let mut counts: BTreeMap<_, _> =
-            self.outcomes.allowed(Model::Tso).map(|state| (state, 0)).collect();
-        counts.extend(self.hardware.iter().flat_map(|run| &run.histogram).map(|(s, &n)| (s, n)));
-        counts.into_iter().map(|(state, n)| (state, self.outcomes.class(state), n)).collect()
+        let histogram = self.hardware.as_ref().map(|run| &run.histogram);
+        let states =
+            self.outcomes.allowed(Model::Tso).chain(histogram.into_iter().flat_map(|it| it.keys()));
+        let count = |state| histogram.and_then(|it| it.get(state)).copied().unwrap_or(0);
+        distinct(states)
+            .into_iter()
+            .map(|state| (state, self.outcomes.class(state), count(state)))
+            .collect()
     }
 }
 

@@ -20,7 +20,7 @@ pub(crate) use walk::Inputs;
 use super::check::Questions;
 use super::findings::{Claim, Finding};
 use super::record::{Counts, Identity, Summary};
-use crate::base::{Result, Verdict, interrupt, parallel};
+use crate::base::{ColdSort, Result, Verdict, interrupt, parallel};
 use crate::model::history::History;
 use printed::Printed;
 use rechecked::Rechecked;
@@ -116,7 +116,7 @@ impl<'a> Accounts<'a> {
         let is_far = |path: &Path| path.parent() != witness.path.parent();
         let alike = || self.all.iter().zip(0..).filter(|(it, _)| it.summary.skew == excerpt.skew);
         let mut wholes = Vec::from_iter(alike().filter_map(|(it, at)| Some((it.whole?, at))));
-        wholes.sort_by_key(|(file, _)| {
+        wholes.cold_sort_by_key(|(file, _)| {
             (file.path.file_stem().is_none_or(|it| it != stem), is_far(&file.path))
         });
         if let Some(&(_, at)) = wholes.iter().find(|(file, _)| file.contains(excerpt) == Ok(true)) {

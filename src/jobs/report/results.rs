@@ -1,8 +1,8 @@
 //! Everything that a report shows, whatever kind of file it came from.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use crate::base::{CpuId, Error, Verdict};
+use crate::base::{CpuId, Error, Verdict, distinct};
 use crate::hardware::host::Host;
 use crate::jobs::bench::cores::CoreLatency;
 use crate::jobs::bench::fences::FenceCost;
@@ -167,5 +167,5 @@ impl Results {
 }
 
 fn in_order(cpus: &[CpuId]) -> Vec<CpuId> {
-    Vec::from_iter(BTreeSet::from_iter(cpus.iter().copied()))
+    distinct(cpus.iter().copied())
 }

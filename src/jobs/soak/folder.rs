@@ -11,7 +11,7 @@ use std::time::Duration;
 use super::Launch;
 use super::launch::EXTENSION;
 use crate::base::files::entries;
-use crate::base::{Error, Result};
+use crate::base::{ColdSort, Error, Result};
 
 pub(super) const VIOLATIONS: &str = "violations";
 const SCRATCH: &str = ".scratch";
@@ -55,7 +55,7 @@ impl Folder {
     pub fn launches(&self) -> Result<Vec<Launch>> {
         let files = entries(&self.path)?.into_iter().filter(|path| is_launch(path));
         let mut launches = files.map(|file| Launch::stored(&file)).collect::<Result<Vec<_>>>()?;
-        launches.sort_by(|a, b| (a.number, &a.id, b.waves).cmp(&(b.number, &b.id, a.waves)));
+        launches.cold_sort_by(|a, b| (a.number, &a.id, b.waves).cmp(&(b.number, &b.id, a.waves)));
         launches.dedup_by(|later, first| later.id == first.id);
         Ok(launches)
     }

@@ -36,7 +36,7 @@ pub(crate) use shard::Shard;
 pub(crate) use totals::WorkloadKind;
 
 use crate::base::text::{counted, listed, printable};
-use crate::base::{CpuId, Result};
+use crate::base::{ColdSort, CpuId, Result};
 use crate::hardware::host::{Topology, choose_cpus, cpu_list};
 use folder::Folder;
 use runner::Runner;
@@ -106,7 +106,7 @@ fn announce(
     time: Micros,
     tell: &mut dyn FnMut(News),
 ) {
-    cpus.sort_unstable();
+    cpus.cold_sort();
     let (list, count) = (cpu_list(&cpus), cpus.len());
     if count < 2 {
         return tell(News::Warning(format!(

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 
 use super::{CpuSet, Distance};
-use crate::base::CpuId;
+use crate::base::{ColdSort, CpuId, distinct};
 use crate::hardware::host::{Relation, Topology};
 
 /// A family gets no more layouts once it has this many pairs, which bounds a launch's size. It is
@@ -43,7 +43,7 @@ impl<'a> Planner<'a> {
         if width > 2 {
             return vec![Family { width, layouts: self.groupings(width) }];
         }
-        let classes: BTreeSet<_> = pairs(&self.cpus).map(|[a, b]| self.class(a, b)).collect();
+        let classes = distinct(pairs(&self.cpus).map(|[a, b]| self.class(a, b)));
         classes.into_iter().map(|class| Family { width, layouts: self.pairings(class) }).collect()
     }
 
@@ -58,7 +58,7 @@ impl<'a> Planner<'a> {
             tried.extend(chosen.iter().copied());
             // No CPU is left idle for want of a new partner, or of one in the class.
             chosen.extend(pair_off(&mut free, of_class));
-            free.sort_unstable();
+            free.cold_sort();
             chosen.extend(pair_off(&mut free, |_, _| true));
             layouts.push(self.layout(chosen.iter().map(|pair| &pair[..])));
         }
@@ -80,11 +80,11 @@ impl<'a> Planner<'a> {
             let class =
                 pairs(set).map(|[a, b]| self.class(a, b)).max().unwrap_or(Distance::Unknown);
             let mut cpus = set.to_vec();
-            cpus.sort_unstable();
+            cpus.cold_sort();
             CpuSet { cpus, class }
         };
         let mut layout: Layout = sets.map(place).collect();
-        layout.sort_unstable();
+        layout.cold_sort();
         layout
     }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::counts::{InSeconds, seconds};
 use super::{Distance, Loss, LostTime, Micros, SoakCounts, Totals, WorkloadId, WorkloadKind};
 use crate::base::text::listed;
-use crate::base::{CpuId, Verdict};
+use crate::base::{ColdSort, CpuId, Verdict};
 use crate::hardware::host::{Host, cpu_list};
 use crate::jobs::record::{Place, Record, Summary};
 
@@ -190,6 +190,6 @@ pub(crate) fn lost_time(records: &[SoakRecord]) -> Vec<(String, f64)> {
     {
         all.add_lost(LostTime { loss: *loss, cause: cause.clone(), time: *seconds });
     }
-    all.lost.sort_by_key(|it| std::cmp::Reverse(it.time));
+    all.lost.cold_sort_by_key(|it| std::cmp::Reverse(it.time));
     all.lost.iter().map(|it| (format!("{}: {}", it.loss, it.cause), it.time.seconds())).collect()
 }

@@ -1,6 +1,5 @@
 //! Runs a launch: wave after wave, saving as it goes.
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -12,7 +11,7 @@ use super::{
     SoakSettings, WorkloadId,
 };
 use crate::base::text::printable;
-use crate::base::{Result, interrupt};
+use crate::base::{Result, distinct, interrupt};
 use crate::hardware::host::{Host, TickRate, cpu_list};
 
 /// The counts are saved when the launch has grown by a quarter, within these bounds.
@@ -186,8 +185,8 @@ impl<'a> Runner<'a> {
             .flat_map(|launch| &launch.totals.violations)
             .filter(|known| known.workload == violation.workload)
             .collect();
-        let signatures: BTreeSet<_> = known.iter().map(|known| &known.signature).collect();
-        if signatures.len() >= MOST_SIGNATURES && !signatures.contains(&violation.signature) {
+        let signatures = distinct(known.iter().map(|known| &known.signature));
+        if signatures.len() >= MOST_SIGNATURES && !signatures.contains(&&violation.signature) {
             violation.signature = FURTHER_SIGNATURES.to_owned();
         }
         let is_kept = |name: &PathBuf| {

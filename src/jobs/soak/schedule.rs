@@ -4,12 +4,11 @@
 //! another. Each workload has a turn before any has a second, and takes the families of layouts in
 //! rotation, so that a class with few pairs gets as much time as a class with many.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::placement::{Family, Planner};
 use super::{CpuSet, Shard, SoakSettings, Workload, WorkloadId};
-use crate::base::CpuId;
+use crate::base::{CpuId, distinct};
 use crate::hardware::host::Topology;
 
 /// Long enough for the tuners to settle, and short enough that little is lost with one stretch.
@@ -42,8 +41,7 @@ impl Schedule {
         settings: &SoakSettings,
     ) -> Self {
         let &SoakSettings { seed, shard, time, .. } = settings;
-        let widths: BTreeSet<_> =
-            all.iter().flat_map(|workload| workload.widths(cpus.len())).collect();
+        let widths = distinct(all.iter().flat_map(|workload| workload.widths(cpus.len())));
         let mut planner = Planner::new(topology, cpus, seed.wrapping_add(shard.number().into()));
         let families: Vec<_> = widths.into_iter().flat_map(|it| planner.families(it)).collect();
         let (mut workloads, mut left_out) = (Vec::new(), Vec::new());

@@ -1,6 +1,5 @@
 //! One workload on one set of CPUs, for a short time.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::panic::resume_unwind;
 use std::path::Path;
@@ -10,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::clocks::ClockWatch;
 use super::{CpuSet, Loss, LostTime, Micros, SoakCounts, Workload};
 use crate::base::text::grouped;
-use crate::base::{Budget, CpuId, Result, Verdict, interrupt};
+use crate::base::{Budget, CpuId, Result, Verdict, distinct, interrupt};
 use crate::check::history::{Condition, Witness};
 use crate::hardware::harness::Subject;
 use crate::hardware::host::{Host, TickRate, usage};
@@ -228,7 +227,7 @@ fn faults(TrialReport { tally, ending, .. }: &TrialReport) -> Vec<(String, Strin
 fn signature(Witness { history, culprit, .. }: &Witness) -> String {
     let name = |id| history.spec.method(history[id].method).name;
     let others = history.ops().filter(|(id, op)| id != culprit && !op.is_fence());
-    let others: Vec<_> = BTreeSet::from_iter(others.map(|(id, _)| name(id))).into_iter().collect();
+    let others = distinct(others.map(|(id, _)| name(id)));
     let beside = if others.is_empty() { "nothing".to_owned() } else { others.join(", ") };
     format!("TSO cannot explain `{}` beside {beside}", name(*culprit))
 }

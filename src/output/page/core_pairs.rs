@@ -8,8 +8,8 @@ use super::overview::HostRow;
 use super::parts::{Fitted, Look, Room, key};
 use super::words::counted;
 use super::{Overview, subjects};
-use crate::base::CpuId;
 use crate::base::Verdict;
+use crate::base::{ColdSort, CpuId, distinct};
 
 /// The maps that are open at first. Those of outlying hosts come first.
 const OPEN: usize = 3;
@@ -68,10 +68,10 @@ fn figure(row: &HostRow<'_>) -> Markup {
             *known = verdict.max(*known);
         }
     }
-    let cpus = Vec::from_iter(BTreeSet::from_iter(verdicts.keys().flatten().copied()));
+    let cpus = distinct(verdicts.keys().flatten().copied());
     let place = |cpu: CpuId| cpus.partition_point(|&other| other < cpu);
     let mut drawn = Vec::from_iter(verdicts);
-    drawn.sort_by_key(|&(_, verdict)| std::cmp::Reverse(verdict));
+    drawn.cold_sort_by_key(|&(_, verdict)| std::cmp::Reverse(verdict));
     let tried = drawn.len() as u64;
     drawn.truncate(MOST_PAIRS);
     // A square is a stroke one unit long and wide, which is the shortest way to write it.
@@ -82,7 +82,7 @@ fn figure(row: &HostRow<'_>) -> Markup {
         }))
     };
     let outlying = row.outliers.iter().filter(|outlier| outlier.verdict > Some(Verdict::Ok));
-    let outlying = BTreeSet::from_iter(outlying.flat_map(|outlier| pairs(&outlier.cpus)));
+    let outlying = distinct(outlying.flat_map(|outlier| pairs(&outlier.cpus)));
     let side = cpus.len() as f64;
     let (margin, font) = (0.1 * side, 0.04 * side);
     // Inside its square where those are large, and around it where they are small.

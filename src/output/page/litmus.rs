@@ -4,6 +4,7 @@ use maud::{Markup, html};
 
 use super::parts::{Fitted, Room};
 use super::words::{counted, name};
+use crate::base::ColdSort;
 use crate::base::text::grouped;
 use crate::jobs::litmus::Class;
 use crate::jobs::litmus::record::FinalState;
@@ -16,7 +17,7 @@ const MOST_STATES: usize = 32;
 pub(super) fn section(results: &Results) -> Option<Markup> {
     let mut tests = Vec::from_iter(&results.litmus);
     tests.first()?;
-    tests.sort_by_key(|(_, outcomes)| {
+    tests.cold_sort_by_key(|(_, outcomes)| {
         (!outcomes.values().any(is_forbidden), outcomes.values().all(|it| it.count.is_none()))
     });
     let cards = tests.iter().map(|((name, condition), test)| card(name, condition, test));
@@ -38,7 +39,7 @@ fn is_forbidden(outcome: &FinalState) -> bool {
 
 fn card(test_name: &str, condition: &str, test: &LitmusStates) -> Markup {
     let mut states = Vec::from_iter(test);
-    states.sort_by_key(|(_, it)| (!is_forbidden(it), !it.matches, it.class == Class::Sc));
+    states.cold_sort_by_key(|(_, it)| (!is_forbidden(it), !it.matches, it.class == Class::Sc));
     let hidden = states.len().saturating_sub(MOST_STATES) as u64;
     states.truncate(MOST_STATES);
     let length = |count: u64| (count as f64).ln_1p();

@@ -1,7 +1,5 @@
 //! Hosts against subjects.
 
-use std::collections::BTreeSet;
-
 use maud::{Markup, html};
 
 use super::Overview;
@@ -9,7 +7,7 @@ use super::overview::HostRow;
 use super::parts::{Fitted, Look, Room, blind_share, key};
 use super::witnesses::Anchors;
 use super::words::{compact, counted, duration, name, percent};
-use crate::base::Verdict;
+use crate::base::{ColdSort, Verdict, distinct};
 use crate::jobs::record::{Counts, Topic};
 
 /// Further subjects share one last column.
@@ -24,11 +22,11 @@ pub(super) fn section(overview: &Overview<'_>, anchors: &Anchors<'_>) -> Option<
         return None;
     }
     let outlying = overview.rows.iter().flat_map(|row| &row.outliers);
-    let outlying = BTreeSet::from_iter(outlying.filter_map(|outlier| outlier.subject));
+    let outlying = distinct(outlying.filter_map(|outlier| outlier.subject));
     let mut columns = Vec::from_iter(overview.gravest_subjects().into_iter().map(|(key, _)| key));
-    columns.sort_by_key(|subject| !outlying.contains(subject));
+    columns.cold_sort_by_key(|subject| !outlying.contains(subject));
     let others = columns.split_off(MOST_COLUMNS.min(columns.len()));
-    columns.sort_unstable();
+    columns.cold_sort();
 
     let rows = overview.rows.iter().enumerate().map(|(at, row)| {
         html! {

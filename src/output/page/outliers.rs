@@ -6,9 +6,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::overview::{HostRow, index};
 use super::parts::Look;
 use super::words::{compact, counted, name, percent, sentence};
-use crate::base::CpuId;
 use crate::base::Verdict;
 use crate::base::text::grouped;
+use crate::base::{ColdSort, CpuId};
 use crate::hardware::host::cpu_list;
 use crate::jobs::bench::cores::slow_pairs;
 use crate::jobs::bench::{Peers, figure};
@@ -64,7 +64,7 @@ pub(super) fn mark<'a>(rows: &mut [HostRow<'a>], results: &'a Results) {
         let at = row_of.get(&host_key(Some(&benchmark.setup().host))).copied();
         found.extend(latencies(benchmark).into_iter().filter_map(|outlier| Some((at?, outlier))));
     }
-    found.sort_by_key(|(_, outlier)| Reverse((outlier.verdict, !outlier.cpus.is_empty())));
+    found.cold_sort_by_key(|(_, outlier)| Reverse((outlier.verdict, !outlier.cpus.is_empty())));
     found.into_iter().for_each(|(at, outlier)| rows[at].outliers.push(outlier));
     rows.iter_mut().for_each(sum_up_blindness);
 }

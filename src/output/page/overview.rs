@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use super::outliers::{self, Outlier};
 use super::words::name;
+use crate::base::ColdSort;
 use crate::hardware::host::Host;
 use crate::jobs::record::{Counts, Topic};
 use crate::jobs::report::{HostKey, HostResults, Results, host_key};
@@ -31,7 +32,7 @@ impl<'a> Overview<'a> {
     pub fn of(results: &'a Results) -> Self {
         let mut rows = Vec::from_iter(results.hosts.values().map(HostRow::of));
         outliers::mark(&mut rows, results);
-        rows.sort_by_key(|row| {
+        rows.cold_sort_by_key(|row| {
             Reverse((row.outliers.first().map(|outlier| outlier.verdict), row.total.verdict))
         });
         let mut subjects = BTreeMap::<_, Counts>::new();
@@ -56,7 +57,7 @@ impl<'a> Overview<'a> {
     /// Every subject, the gravest first.
     pub fn gravest_subjects(&self) -> Vec<(&'a Topic, &Counts)> {
         let mut subjects = Vec::from_iter(self.subjects.iter().map(|(&key, sum)| (key, sum)));
-        subjects.sort_by_key(|(_, counts)| Reverse(counts.verdict));
+        subjects.cold_sort_by_key(|(_, counts)| Reverse(counts.verdict));
         subjects
     }
 }

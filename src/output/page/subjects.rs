@@ -5,8 +5,8 @@ use maud::{Markup, Render, html};
 use super::Overview;
 use super::parts::{Fitted, Look, Room, blind_share};
 use super::words::{duration, percent, sentence};
-use crate::base::Verdict;
 use crate::base::text::grouped;
+use crate::base::{ColdSort, Verdict};
 use crate::jobs::record::{Counts, Topic};
 
 pub(super) fn section(overview: &Overview<'_>) -> Option<Markup> {
@@ -49,7 +49,7 @@ pub(super) fn table(heading: &str, rows: Markup) -> Markup {
 
 fn lapses(lapses: &[(String, f64)]) -> Markup {
     let mut lapses = Vec::from_iter(lapses);
-    lapses.sort_by(|a, b| b.1.total_cmp(&a.1));
+    lapses.cold_sort_by(|a, b| b.1.total_cmp(&a.1));
     let items = lapses
         .iter()
         .map(|(cause, seconds)| html! { li { b { (duration(*seconds)) } " " (sentence(cause)) } });

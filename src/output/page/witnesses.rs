@@ -7,6 +7,7 @@ use maud::{Markup, html};
 use super::Overview;
 use super::parts::{Fitted, Room};
 use super::words::{name, sentence};
+use crate::base::ColdSort;
 use crate::base::text::printable;
 use crate::hardware::host::cpu_list;
 use crate::jobs::findings::{Claim, Evidence};
@@ -61,14 +62,15 @@ fn in_order<'a>(overview: &Overview<'a>) -> Vec<(usize, &'a PlacedFinding)> {
     );
     let stands_out =
         |row: usize, placed: &PlacedFinding| overview.rows[row].stands_out_in(&placed.place.topic);
-    findings.sort_by_key(|&(row, placed)| (!stands_out(row, placed), row, &placed.place.topic));
+    findings
+        .cold_sort_by_key(|&(row, placed)| (!stands_out(row, placed), row, &placed.place.topic));
     let mut earlier = HashMap::<_, usize>::new();
     let mut turns = Vec::from_iter(findings.into_iter().filter_map(|(row, placed)| {
         let turn = earlier.entry((&placed.place.topic, &placed.finding.claim)).or_default();
         *turn += 1;
         (placed.finding.is_violation() || *turn == 1).then_some((*turn, row, placed))
     }));
-    turns.sort_by_key(|&(turn, _, placed)| (turn, !placed.finding.is_violation()));
+    turns.cold_sort_by_key(|&(turn, _, placed)| (turn, !placed.finding.is_violation()));
     turns.into_iter().map(|(_, row, placed)| (row, placed)).collect()
 }
 

@@ -10,7 +10,7 @@ use super::instruction::{Fencing, Instruction};
 use super::problem::Problem;
 use super::search::End;
 use super::{Line, Place, Report};
-use crate::base::{Error, Resources, Result, Shortage, Verdict};
+use crate::base::{ColdSort, Error, Resources, Result, Shortage, Verdict};
 use crate::model::machine::Model;
 use crate::simulate::fences::smallest;
 
@@ -74,7 +74,7 @@ impl Adviser<'_> {
             let (budget, mut repairs) = (self.budget, Vec::new());
             let works = |added: &[Place]| self.passes(added, &[]);
             let searched = smallest(&places, usize::MAX, budget, works, &mut repairs);
-            repairs.sort_unstable();
+            repairs.cold_sort();
             self.advice.repairs = repairs;
             searched?;
         }

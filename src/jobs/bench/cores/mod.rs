@@ -3,7 +3,7 @@
 mod pairs;
 mod ping_pong;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
@@ -12,7 +12,7 @@ use super::noise::NoiseWatch;
 use super::record::{Overhead, rounded};
 use super::sampling::interleave;
 use super::{BenchPlan, BenchRecord, Measurement, Peers, RUNS, Time, median};
-use crate::base::{CpuId, Result};
+use crate::base::{ColdSort, CpuId, Result, distinct};
 use crate::hardware::host::{TickRate, Topology};
 
 /// Enough for every pair of 128 CPUs.
@@ -43,7 +43,7 @@ impl Measurement for CoreLatency {
 
 /// The CPUs that appear in some pair, in rising order.
 pub(crate) fn cpus_of(rows: &[CoreLatency]) -> Vec<CpuId> {
-    Vec::from_iter(BTreeSet::from_iter(rows.iter().flat_map(|row| [row.from, row.to])))
+    distinct(rows.iter().flat_map(|row| [row.from, row.to]))
 }
 
 /// The spread of the medians of all the pairs that have one relation.
@@ -66,7 +66,7 @@ pub(crate) fn by_relation(rows: &[CoreLatency]) -> Vec<Group<'_>> {
         let (pairs, median_ns) = (times.len(), median(&mut times));
         Group { relation, pairs, least_ns: times[0], median_ns, most_ns: times[pairs - 1] }
     }));
-    groups.sort_by(|a, b| a.median_ns.total_cmp(&b.median_ns));
+    groups.cold_sort_by(|a, b| a.median_ns.total_cmp(&b.median_ns));
     groups
 }
 
@@ -86,7 +86,7 @@ pub(crate) fn slow_pairs(rows: &[CoreLatency]) -> Vec<(&CoreLatency, f64)> {
             outliers.into_iter().map(|at| group[at]).filter(is_slow).map(|row| (row, median)),
         );
     }
-    slow.sort_by(|(a, _), (b, _)| b.time.median_ns.total_cmp(&a.time.median_ns));
+    slow.cold_sort_by(|(a, _), (b, _)| b.time.median_ns.total_cmp(&a.time.median_ns));
     slow
 }
 

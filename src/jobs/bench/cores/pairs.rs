@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::base::CpuId;
+use crate::base::{ColdSort, CpuId};
 use crate::hardware::host::Relation;
 
 /// Up to `limit` pairs in rising order, but at least one of each relation that occurs.
@@ -15,7 +15,7 @@ pub(super) fn choose(
     limit: usize,
 ) -> Vec<[CpuId; 2]> {
     let mut cpus = cpus.to_vec();
-    cpus.sort_unstable();
+    cpus.cold_sort();
     let mut by_relation: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for (index, &a) in cpus.iter().enumerate() {
         for &b in &cpus[index + 1..] {
@@ -28,9 +28,9 @@ pub(super) fn choose(
         fastrand::Rng::with_seed(0).shuffle(&mut pairs);
         ranked.extend(pairs.into_iter().enumerate());
     }
-    ranked.sort_unstable();
+    ranked.cold_sort();
     let mut chosen: Vec<_> = ranked.into_iter().take(limit).map(|(_, pair)| pair).collect();
-    chosen.sort_unstable();
+    chosen.cold_sort();
     chosen
 }
 

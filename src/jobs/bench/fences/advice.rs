@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Efficacy, FenceCost, Target};
+use crate::base::ColdSort;
 
 /// The choice for one scenario.
 #[derive(Debug)]
@@ -17,7 +18,7 @@ pub(crate) fn advise(rows: &[FenceCost]) -> Vec<Choice<'_>> {
     let mut eligible: Vec<_> =
         rows.iter().filter(is_eligible).filter_map(|row| Some((row, row.time?))).collect();
     let scenario = |row: &FenceCost| -> (Target, usize) { (row.target, row.stores) };
-    eligible.sort_by(|(a, a_time), (b, b_time)| {
+    eligible.cold_sort_by(|(a, a_time), (b, b_time)| {
         scenario(a).cmp(&scenario(b)).then(a_time.median_ns.total_cmp(&b_time.median_ns))
     });
     let scenarios = eligible.chunk_by(|(a, _), (b, _)| scenario(a) == scenario(b));

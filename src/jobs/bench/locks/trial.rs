@@ -20,7 +20,7 @@ const STRETCH: usize = 512;
 const MAX_STAMPED: usize = 8192;
 
 /// A shared object, and the operation that threads repeat on it.
-pub(super) trait Workload: Send + Sync {
+pub(super) trait Workload: Send + Sync + 'static {
     /// The most operations that each thread may run on one object.
     const LIMIT: usize = usize::MAX;
 
@@ -54,26 +54,56 @@ pub(super) struct Trial {
     pub lost_updates: Option<u64>,
 }
 
+/// A workload's two loops. Only they are compiled for each workload.
+trait Loops: Send + Sync {
+    fn bare(&self, bout: &Bout, thread: ThreadId) -> Effort;
+    fn stamped(&self, bout: &Bout, thread: ThreadId, latencies: &mut [u32]) -> Effort;
+    fn counter(&self) -> Option<u64>;
+}
+
+impl<W: Workload> Loops for CachePadded<W> {
+    fn bare(&self, bout: &Bout, thread: ThreadId) -> Effort {
+        const { assert!(W::LIMIT == usize::MAX || W::LIMIT.is_multiple_of(STRETCH)) };
+        bout.repeat(W::LIMIT, |index| self.operate(thread, index))
+    }
+
+    fn stamped(&self, bout: &Bout, thread: ThreadId, latencies: &mut [u32]) -> Effort {
+        bout.repeat(W::LIMIT.min(MAX_STAMPED), |index| {
+            let start = Ticks::now();
+            let retries = self.operate(thread, index);
+            latencies[index] = (Ticks::now() - start).0.try_into().unwrap_or(u32::MAX);
+            retries
+        })
+    }
+
+    fn counter(&self) -> Option<u64> {
+        W::counter(self)
+    }
+}
+
 pub(super) fn run<W: Workload>(cpus: &[CpuId]) -> Result<Trial> {
-    let threads = cpus.len();
+    run_bouts(cpus, W::measured(cpus.len()), |threads| Box::new(CachePadded::new(W::new(threads))))
+}
+
+#[inline(never)]
+fn run_bouts(
+    cpus: &[CpuId],
+    measured: Range<usize>,
+    make: fn(usize) -> Box<dyn Loops>,
+) -> Result<Trial> {
     let length = Ticks((BOUT_NS * TickRate::of_host().0) as u64);
-    let [warm_up, bare, stamped] = [Ticks(length.0 / 8), length, length].map(|length| Bout::<W> {
-        threads,
+    let [warm_up, bare, stamped] = [Ticks(length.0 / 8), length, length].map(|length| Bout {
         length,
         object: OnceLock::new(),
         stop: Default::default(),
     });
     let outcomes = on_cpus(cpus, |thread, barrier| {
-        warm_up.run(barrier, W::LIMIT, |object, index| object.operate(thread, index))?;
-        let effort = bare.run(barrier, W::LIMIT, |object, index| object.operate(thread, index))?;
+        let make = || make(cpus.len());
+        warm_up.meet(barrier, make)?.bare(&warm_up, thread);
+        let effort = bare.meet(barrier, make)?.bare(&bare, thread);
         // Written just before use: an operation's fence would wait for any miss on the last entry.
         let mut latencies = vec![u32::MAX; MAX_STAMPED];
-        let stamps = stamped.run(barrier, W::LIMIT.min(MAX_STAMPED), |object, index| {
-            let start = Ticks::now();
-            let retries = object.operate(thread, index);
-            latencies[index] = (Ticks::now() - start).0.try_into().unwrap_or(u32::MAX);
-            retries
-        })?;
+        let stamps = stamped.meet(barrier, make)?.stamped(&stamped, thread, &mut latencies);
         latencies.truncate(stamps.operations as usize);
         Ok((effort, latencies))
     })?;
@@ -81,7 +111,7 @@ pub(super) fn run<W: Workload>(cpus: &[CpuId]) -> Result<Trial> {
     let (efforts, latencies) = outcomes.map_err(|_| Error::new("a thread ended early"))?;
 
     let counter = bare.object.get().and_then(|object| object.counter());
-    Ok(Trial::of(&efforts[W::measured(threads)], latencies[W::measured(threads)].concat(), counter))
+    Ok(Trial::of(&efforts[measured.clone()], latencies[measured].concat(), counter))
 }
 
 impl Trial {
@@ -103,10 +133,9 @@ impl Trial {
 }
 
 /// A fresh object, which the threads use until the first of them runs out of time or operations.
-struct Bout<W> {
-    threads: usize,
+struct Bout {
     length: Ticks,
-    object: OnceLock<Box<CachePadded<W>>>,
+    object: OnceLock<Box<dyn Loops>>,
     stop: CachePadded<AtomicBool>,
 }
 
@@ -119,21 +148,23 @@ struct Effort {
     time: Ticks,
 }
 
-impl<W: Workload> Bout<W> {
-    #[inline(never)]
-    fn run(
+impl Bout {
+    /// The object, once every thread is ready for it.
+    fn meet(
         &self,
         barrier: &SpinBarrier,
-        limit: usize,
-        mut operate: impl FnMut(&W, usize) -> u64,
-    ) -> Result<Effort, Abandoned> {
-        const { assert!(W::LIMIT == usize::MAX || W::LIMIT.is_multiple_of(STRETCH)) };
-        let object: &W = self.object.get_or_init(|| Box::new(W::new(self.threads).into()));
-        barrier.wait()?;
+        make: impl FnOnce() -> Box<dyn Loops>,
+    ) -> Result<&dyn Loops, Abandoned> {
+        let object = self.object.get_or_init(make);
+        barrier.wait().map(|()| &**object)
+    }
+
+    #[inline(always)]
+    fn repeat(&self, limit: usize, mut operate: impl FnMut(usize) -> u64) -> Effort {
         let (mut done, mut retries, start) = (0, 0, Ticks::now());
         loop {
             for offset in 0..BURST {
-                retries += operate(object, done + offset);
+                retries += operate(done + offset);
             }
             done += BURST;
             let is_over = || done >= limit || Ticks::now() - start >= self.length;
@@ -143,7 +174,7 @@ impl<W: Workload> Bout<W> {
         }
         let time = Ticks::now() - start;
         self.stop.store(true, Relaxed);
-        Ok(Effort { operations: done as u64, retries, time })
+        Effort { operations: done as u64, retries, time }
     }
 }
 

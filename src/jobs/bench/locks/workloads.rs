@@ -89,7 +89,7 @@ struct Guarded<L> {
 }
 
 /// Our locks, which differ in what they need to know of their user.
-trait Excludes: Send + Sync {
+trait Excludes: Send + Sync + 'static {
     const FREE: Self;
 
     fn exclusively(&self, thread: ThreadId, section: impl FnOnce());
@@ -196,7 +196,7 @@ impl<F: FencePolicy> Workload for MultiSeqlock<2, F> {
 }
 
 /// A value that is initialised once.
-trait Lazy: Default + Send + Sync {
+trait Lazy: Default + Send + Sync + 'static {
     fn force(&self) -> &u64;
 }
 

@@ -1,7 +1,7 @@
 //! Which values make up a final state, and the conditions on them.
 
 use super::Scope;
-use crate::base::{Error, Result, bail};
+use crate::base::{ColdSort, Error, Result, bail};
 use crate::model::litmus::condition::Proposition;
 use crate::model::litmus::instruction::Width;
 use crate::model::litmus::syntax::{Comparison, Dialect, Name, Question, Subject, Value};
@@ -22,7 +22,7 @@ pub(super) fn resolve<'a>(
     let mut table = Table { scope, dialect, observables: Vec::new() };
     // Sorted names come in herd7's order: registers by thread, then locations.
     let mut shown: Vec<_> = question.shown().collect();
-    shown.sort_by_key(|name| name.subject);
+    shown.cold_sort_by_key(|name| name.subject);
     shown.into_iter().try_for_each(|name| table.index(name).map(drop))?;
     let shown = table.observables.len();
     let mut equality = |comparison: &Comparison<'a>| table.equality(comparison);

@@ -4,9 +4,8 @@
 //! recipe to the byte: an MD5 of the MD5s of the initial state, the code and the observed names,
 //! each printed in a fixed way.
 
-use std::collections::BTreeSet;
-
 use super::{Cell, Declaration, Dialect, Source, Statement, Subject, Value};
+use crate::base::{ColdSort, distinct};
 
 pub(in crate::model::litmus) fn hash(source: &Source) -> String {
     if let Some((_, given)) = source.header.metadata.iter().find(|(key, _)| *key == "Hash") {
@@ -49,7 +48,7 @@ fn initial_state(source: &Source) -> String {
         format!("{type_name}{}{}{value}", if *pointer { "*" } else { "" }, spelled(name.subject))
     };
     let mut declarations: Vec<_> = source.initial.iter().collect();
-    declarations.sort_by_key(|declaration| match declaration.name.subject {
+    declarations.cold_sort_by_key(|declaration| match declaration.name.subject {
         Subject::Location { name, .. } => rank(Subject::Location { name, index: None }),
         register => rank(register),
     });
@@ -58,7 +57,7 @@ fn initial_state(source: &Source) -> String {
 
 fn observed(source: &Source) -> String {
     let names = source.question.shown().map(|name| (rank(name.subject), spelled(name.subject)));
-    let names: BTreeSet<_> = names.collect();
+    let names = distinct(names);
     names.into_iter().map(|(_, text)| text).collect::<Vec<_>>().join("; ")
 }
 
@@ -68,7 +67,7 @@ fn code(source: &Source) -> String {
         Cell::Label { name, .. } => Some(*name),
         Cell::Statement(_) => None,
     });
-    let labels = Vec::from_iter(labels.collect::<BTreeSet<_>>());
+    let labels = distinct(labels);
     let renamed = |name: &str| labels.binary_search(&name).ok().map(|at| format!("L{at:02}"));
     let text = |cell: &Cell| match cell {
         Cell::Label { name, .. } => format!("{}:", renamed(name).unwrap_or_default()),

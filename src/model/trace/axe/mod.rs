@@ -9,7 +9,7 @@ pub(crate) use syntax::is_axe;
 
 use crate::base::input::Lines;
 use crate::base::text::grouped;
-use crate::base::{Result, bail};
+use crate::base::{ColdSort, Result, bail};
 use crate::model::machine::Location;
 use crate::model::trace::{Action, Locked, MAX_ACCESSES, MAX_THREADS, Thread, Trace, Variable};
 use syntax::{Cursor, Instruction, Statement};
@@ -134,7 +134,7 @@ impl Builder {
     }
 
     fn finish(mut self) -> Trace {
-        self.threads.sort_by_key(|thread| thread.number);
+        self.threads.cold_sort_by_key(|thread| thread.number);
         let Self { variables, threads, finals, .. } = self;
         Trace { variables: variables.into(), threads, finals, ..Trace::default() }
     }

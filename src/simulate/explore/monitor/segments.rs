@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::sequential::{Contents, Sequential};
 use super::{Event, Rule};
-use crate::base::{Resources, ThreadId};
+use crate::base::{ColdSort, Resources, ThreadId};
 use crate::model::history::Values;
 use crate::model::object::Call;
 use crate::model::spec::Access;
@@ -85,7 +85,7 @@ impl Segments<'_> {
             level = next;
         }
         let mut ends: Vec<_> = level.into_iter().map(|(contents, _)| contents).collect();
-        ends.sort_unstable();
+        ends.cold_sort();
         Ok(ends)
     }
 
@@ -156,7 +156,7 @@ impl Rule for Segments<'_> {
             Event::Stuck => self.check_stuck(summary)?,
             Event::FlushCall(_) | Event::Touch(..) => {}
         }
-        summary.finished.sort_by_key(Finished::lane);
+        summary.finished.cold_sort_by_key(Finished::lane);
         let is_quiet = |it: &Activity| it.running.is_none() && it.in_flight == 0;
         if self.order == Order::Quiescence && summary.threads.iter().all(is_quiet) {
             summary.starts = self.explain(summary)?;
