@@ -31,7 +31,7 @@ pub(crate) fn gather(inputs: Inputs, questions: &Questions<'_>, progress: &dyn F
     let mut results = Results { sources: inputs.sources, ..Results::default() };
     let stored = soaks::read(&inputs.soaks, &mut results);
     soaks::add(&stored, None, &mut results);
-    let mut printed = Printed::beside(stored);
+    let mut printed = Printed::beside(soaks::Stored::of(&stored));
     let (mut checked, mut digests) = (Vec::new(), HashSet::new());
     // A few files for each core at a time, since a text history is held in memory.
     for files in inputs.files.chunks(4 * parallel::cores()) {

@@ -6,7 +6,7 @@ use std::io::{BufReader, Read};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::soaks;
+use super::soaks::{self, Stored};
 use super::walk::InputFile;
 use super::{Benchmark, Results};
 use crate::base::input::Lines;
@@ -52,8 +52,7 @@ impl InputFile {
 pub(super) struct Printed {
     /// Each with the name of its file.
     summaries: Vec<(Summary, String)>,
-    /// What has been read from soaks' folders.
-    stored: Vec<SoakRecord>,
+    stored: Stored,
     /// The soaks' lines in the file that is being read.
     soaks: Vec<SoakRecord>,
     lines: HashSet<Identity>,
@@ -63,7 +62,7 @@ pub(super) struct Printed {
 }
 
 impl Printed {
-    pub fn beside(stored: Vec<SoakRecord>) -> Self {
+    pub fn beside(stored: Stored) -> Self {
         Self { stored, ..Self::default() }
     }
 
@@ -96,7 +95,7 @@ impl Printed {
             None => {}
         }
         let digest = Identity::of(&line.to_string());
-        if self.lines.contains(&digest) || soaks::covers(&self.stored, &line) {
+        if self.lines.contains(&digest) || self.stored.covers(&line) {
             return Ok(false);
         }
         let Some(kind) = Kind::with_keys(&|key| line.get(key).is_some()) else { bail!("{ADVICE}") };

@@ -1,5 +1,6 @@
 //! Soaks, from their folders or their JSON.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
@@ -25,12 +26,26 @@ pub(super) fn read(files: &[PathBuf], results: &mut Results) -> Vec<SoakRecord> 
     records
 }
 
-/// Whether `line` sums up what has been read from a soak's folder.
-pub(super) fn covers(stored: &[SoakRecord], line: &Value) -> bool {
-    let is_it =
-        |it: &&SoakRecord| line["workload"] == it.workload && line["host"]["name"] == it.host.name;
-    let counted = stored.iter().filter(is_it).map(|it| it.counts.operations);
-    counted.reduce(u64::saturating_add).is_some_and(|sum| Some(sum) >= line["operations"].as_u64())
+/// The operations that soaks' folders hold, by the names of the host and the workload.
+#[derive(Default)]
+pub(super) struct Stored(HashMap<[String; 2], u64>);
+
+impl Stored {
+    pub fn of(records: &[SoakRecord]) -> Self {
+        let mut stored = Self::default();
+        for SoakRecord { host, workload, counts, .. } in records {
+            let sum = stored.0.entry([host.name.clone(), workload.clone()]).or_default();
+            *sum = sum.saturating_add(counts.operations);
+        }
+        stored
+    }
+
+    /// Whether a line of JSON only sums up what the folders hold.
+    pub fn covers(&self, line: &Value) -> bool {
+        let key = [&line["host"]["name"], &line["workload"]];
+        let counted = self.0.get(&key.map(|it| it.as_str().unwrap_or_default().to_owned()));
+        counted.is_some_and(|&counted| Some(counted) >= line["operations"].as_u64())
+    }
 }
 
 /// `json` names the file that the records were printed to. It is `None` if they come from folders,

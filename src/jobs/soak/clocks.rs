@@ -12,40 +12,26 @@ use crate::hardware::host::{TickRate, on_cpus};
 const DRIFT: f64 = 0.15;
 const SLACK: Duration = Duration::from_millis(5);
 
-pub(super) struct ClockWatch<'a> {
-    cpus: &'a [CpuId],
-    start: Vec<Reading>,
-}
-
 /// A CPU's counter, between two readings of the kernel's clock. The thread may be stopped for any
 /// length of time in between, which widens the bounds and raises no alarm.
 #[derive(Clone, Copy)]
-struct Reading {
+pub(super) struct Reading {
     before: Instant,
     ticks: Ticks,
     after: Instant,
 }
 
-impl<'a> ClockWatch<'a> {
-    /// Fails if a CPU cannot be run on.
-    pub fn begin(cpus: &'a [CpuId]) -> Result<Self> {
-        Ok(Self { cpus, start: read(cpus)? })
-    }
-
-    /// Fails if a CPU has gone, or if a counter that should tick at `rate` has jumped.
-    pub fn end(self, rate: Option<TickRate>) -> Result<()> {
-        for ((cpu, start), end) in self.cpus.iter().zip(self.start).zip(read(self.cpus)?) {
-            if rate.is_some_and(|rate| jumped(start, end, rate)) {
-                bail!(
-                    "the time-stamp counter of CPU {cpu} jumped, as after a suspend or a migration"
-                );
-            }
+/// Fails if a CPU has gone since `start` was read, or a counter has strayed from `rate`.
+pub(super) fn confirm(cpus: &[CpuId], start: &[Reading], rate: Option<TickRate>) -> Result<()> {
+    for ((cpu, &start), end) in cpus.iter().zip(start).zip(read(cpus)?) {
+        if rate.is_some_and(|rate| jumped(start, end, rate)) {
+            bail!("the time-stamp counter of CPU {cpu} jumped, as after a suspend or a migration");
         }
-        Ok(())
     }
+    Ok(())
 }
 
-fn read(cpus: &[CpuId]) -> Result<Vec<Reading>> {
+pub(super) fn read(cpus: &[CpuId]) -> Result<Vec<Reading>> {
     on_cpus(cpus, |_, _| Reading {
         before: Instant::now(),
         ticks: Ticks::now(),

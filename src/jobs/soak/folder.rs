@@ -4,7 +4,7 @@
 //! belongs, and a recording is written before the launch that names it.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -17,7 +17,7 @@ pub(super) const VIOLATIONS: &str = "violations";
 const SCRATCH: &str = ".scratch";
 pub(super) const LOCK: &str = ".lock";
 const RESERVE: &str = "reserve";
-/// Room for a recording, and for the launch of a small host.
+/// Room for a recording, and for the counts of a small host.
 const RESERVE_BYTES: usize = 256 << 10;
 const RETRY_AFTER: Duration = Duration::from_millis(200);
 
@@ -61,12 +61,12 @@ impl Folder {
     }
 
     pub fn save(&self, launch: &Launch) -> Result<()> {
-        self.publish(&self.path, &launch.file_name(), |out| launch.write(out))
+        self.publish(&self.path, &launch.file_name(), launch.text().map_err(Error::new)?.as_bytes())
     }
 
     /// Writes `violations/NAME`.
     pub fn save_recording(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        self.publish(&self.path.join(VIOLATIONS), name, |out| out.write_all(bytes))
+        self.publish(&self.path.join(VIOLATIONS), name, bytes)
     }
 
     pub fn has_recording(&self, name: &Path) -> bool {
@@ -89,18 +89,12 @@ impl Folder {
         self.path.join(SCRATCH).join(name)
     }
 
-    fn publish(
-        &self,
-        folder: &Path,
-        name: &str,
-        write: impl Fn(&mut BufWriter<File>) -> io::Result<()>,
-    ) -> Result<()> {
+    fn publish(&self, folder: &Path, name: &str, bytes: &[u8]) -> Result<()> {
         let (draft, path) = (self.scratch("draft"), folder.join(name));
         let publish = || {
             fs::create_dir_all(self.path.join(SCRATCH))?;
-            let mut out = BufWriter::new(File::create(&draft)?);
-            write(&mut out)?;
-            out.into_inner()?.sync_all()?;
+            let mut file = File::create(&draft)?;
+            file.write_all(bytes).and_then(|()| file.sync_all())?;
             fs::create_dir_all(folder)?;
             fs::rename(&draft, &path)?;
             sync_folder(folder)

@@ -1,9 +1,8 @@
 //! What one launch of the command added to a soak, and its file. `docs/soak.md` gives the layout.
 
-use std::borrow::Cow;
 use std::collections::HashSet;
-use std::io::{self, Read, Write};
-use std::path::{Component, Path};
+use std::io::Read;
+use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
@@ -21,8 +20,8 @@ use crate::hardware::host::{Host, TickRate};
 const VERSION: u32 = 2;
 pub(super) const EXTENSION: &str = "soak";
 
-/// Only its own process ever writes a launch, and only adds to it. So of two launches with one `id`, the
-/// one with more `waves` holds all that the other does, however folders are copied and resumed.
+/// Only its own process writes a launch, and only adds to it. So of two with one `id`, the one with
+/// more `waves` holds all that the other does, however folders are copied and resumed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Launch {
     /// Random.
@@ -44,25 +43,21 @@ pub(crate) struct Launch {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Header {
-    tsotrace_soak: u32,
-}
-
-/// Any line after the header.
-#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Line<'a> {
+enum Line {
+    #[serde(rename = "tsotrace_soak")]
+    Version(u32),
     #[serde(rename = "leg")]
-    Launch(Box<Cow<'a, Launch>>),
-    Planned(Cow<'a, WorkloadId>),
+    Launch(Box<Launch>),
+    Planned(WorkloadId),
     Cell {
-        workload: Cow<'a, WorkloadId>,
-        place: Cow<'a, CpuSet>,
-        counts: Cow<'a, SoakCounts>,
+        workload: WorkloadId,
+        place: CpuSet,
+        counts: SoakCounts,
     },
-    Violation(Cow<'a, DistinctViolation>),
+    Violation(DistinctViolation),
     #[serde(rename = "lapse")]
-    Lost(Cow<'a, LostTime>),
+    Lost(LostTime),
     /// Of all earlier lines, without their endings.
     Crc32(u32),
 }
@@ -106,37 +101,57 @@ impl Launch {
         format!("{:03}-{}.{EXTENSION}", self.number, self.id)
     }
 
-    pub(super) fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let Totals { planned, cells, violations, lost } = &self.totals;
-        let cells = cells.iter().map(|((workload, place), counts)| Line::Cell {
-            workload: Cow::Borrowed(workload),
-            place: Cow::Borrowed(place),
-            counts: Cow::Borrowed(counts),
+    pub(super) fn text(&self) -> serde_json::Result<String> {
+        let Totals { planned, cells, violations, lost } = self.totals.clone();
+        let cells = cells.into_iter().map(|((workload, place), counts)| Line::Cell {
+            workload,
+            place,
+            counts,
         });
-        let records = std::iter::once(Line::Launch(Box::new(Cow::Borrowed(self))))
-            .chain(planned.iter().map(Cow::Borrowed).map(Line::Planned))
-            .chain(violations.iter().map(Cow::Borrowed).map(Line::Violation))
-            .chain(lost.iter().map(Cow::Borrowed).map(Line::Lost))
+        let launch = Box::new(self.clone());
+        let lines = [Line::Version(VERSION), Line::Launch(launch)]
+            .into_iter()
+            .chain(planned.into_iter().map(Line::Planned))
+            .chain(violations.into_iter().map(Line::Violation))
+            .chain(lost.into_iter().map(Line::Lost))
             .chain(cells);
-        let header = serde_json::to_string(&Header { tsotrace_soak: VERSION });
-        let mut sum = crc32fast::Hasher::new();
-        for line in std::iter::once(header).chain(records.map(|it| serde_json::to_string(&it))) {
-            let line = line?;
-            sum.update(line.as_bytes());
-            writeln!(out, "{line}")?;
-        }
-        writeln!(out, "{}", serde_json::to_string(&Line::Crc32(sum.finalize()))?)
+        let mut lines =
+            lines.map(|it| serde_json::to_string(&it)).collect::<Result<Vec<_>, _>>()?;
+        lines
+            .push(serde_json::to_string(&Line::Crc32(crc32fast::hash(lines.concat().as_bytes())))?);
+        Ok(lines.join("\n") + "\n")
     }
 
     pub(super) fn read(file: impl Read) -> Result<Self> {
-        let mut lines = Lines::new(file)?;
-        let mut parser = Parser::default();
+        let (mut lines, mut sum) = (Lines::new(file)?, crc32fast::Hasher::new());
+        let (mut has_version, mut is_whole, mut launch) = (false, false, None::<Self>);
+        let mut take = |text: &str| {
+            let sum_so_far = sum.clone().finalize();
+            sum.update(text.as_bytes());
+            match (serde_json::from_str(text), &mut launch) {
+                _ if text.is_empty() => {}
+                _ if is_whole => return Err(damaged("text follows its checksum")),
+                (Ok(Line::Version(1..=VERSION)), _) if !has_version => has_version = true,
+                (Ok(Line::Version(version)), _) if !has_version => bail!(
+                    "the soak has format version {version}, and this tsotrace reads up to {VERSION}"
+                ),
+                _ if !has_version => {
+                    bail!("this is not a soak's file: it does not start with `tsotrace_soak`")
+                }
+                (Err(error), _) => return Err(damaged(error)),
+                (Ok(Line::Launch(new)), None) => launch = Some(*new),
+                (Ok(_), None) => return Err(damaged("the `leg` line is missing")),
+                (Ok(Line::Crc32(stored)), _) if stored == sum_so_far => is_whole = true,
+                (Ok(line), Some(launch)) => line.add_to(&mut launch.totals)?,
+            }
+            Ok(())
+        };
         while let Some(line) = lines.next_line()? {
-            parser.take(line.text.trim()).map_err(|error| error.at_line(line.number))?;
+            take(line.text.trim()).map_err(|error| error.at_line(line.number))?;
         }
-        match parser.stage {
-            Stage::Verified(launch) => launch.with_plan(),
-            _ => bail!("the file is truncated: it ends before its checksum; copy it again"),
+        match launch.filter(|_| is_whole) {
+            Some(launch) => launch.with_plan(),
+            None => bail!("the file is truncated: it ends before its checksum; copy it again"),
         }
     }
 
@@ -159,76 +174,21 @@ impl Launch {
     }
 }
 
-#[derive(Default)]
-struct Parser {
-    stage: Stage,
-    sum: crc32fast::Hasher,
-}
-
-#[derive(Default)]
-enum Stage {
-    #[default]
-    Start,
-    AfterHeader,
-    Within(Launch),
-    Verified(Launch),
-}
-
-impl Parser {
-    fn take(&mut self, line: &str) -> Result<()> {
-        if line.is_empty() {
-            return Ok(());
+impl Line {
+    fn add_to(self, totals: &mut Totals) -> Result<()> {
+        let is_plain = |name: &PathBuf| name.file_name() == Some(name.as_os_str());
+        match self {
+            Self::Planned(workload) => _ = totals.planned.insert(workload),
+            Self::Cell { workload, place, counts } => totals.add_counts(workload, place, &counts),
+            // A folder from elsewhere must not be able to pull other files into a report.
+            Self::Violation(it) if it.recording.iter().all(is_plain) => totals.add_violation(it),
+            Self::Violation(_) => return Err(damaged("a recording must be a plain file name")),
+            Self::Lost(lost) => totals.add_lost(lost),
+            Self::Crc32(_) => return Err(damaged("it fails its checksum")),
+            Self::Version(_) | Self::Launch(_) => return Err(damaged("this line is out of place")),
         }
-        let sum = self.sum.clone().finalize();
-        self.sum.update(line.as_bytes());
-        let record = || serde_json::from_str(line).map_err(damaged);
-        self.stage = match std::mem::take(&mut self.stage) {
-            Stage::Start => check_header(line).map(|()| Stage::AfterHeader)?,
-            Stage::AfterHeader => match record()? {
-                Line::Launch(launch) => Stage::Within(launch.into_owned()),
-                _ => return Err(damaged("the `leg` line is missing")),
-            },
-            Stage::Within(launch) => match record()? {
-                Line::Crc32(stored) if stored == sum => Stage::Verified(launch),
-                Line::Crc32(_) => return Err(damaged("it fails its checksum")),
-                record => Stage::Within(with_line(launch, record)?),
-            },
-            Stage::Verified(_) => return Err(damaged("text follows its checksum")),
-        };
         Ok(())
     }
-}
-
-fn check_header(line: &str) -> Result<()> {
-    match serde_json::from_str(line) {
-        Ok(Header { tsotrace_soak: 1..=VERSION }) => Ok(()),
-        Ok(Header { tsotrace_soak: version }) => {
-            bail!("the soak has format version {version}, and this tsotrace reads up to {VERSION}")
-        }
-        Err(_) => bail!("this is not a soak's file: it does not start with `tsotrace_soak`"),
-    }
-}
-
-fn with_line(mut launch: Launch, record: Line<'_>) -> Result<Launch> {
-    let totals = &mut launch.totals;
-    match record {
-        Line::Planned(workload) => _ = totals.planned.insert(workload.into_owned()),
-        Line::Cell { workload, place, counts } => {
-            totals.add_counts(workload.into_owned(), place.into_owned(), &counts)
-        }
-        Line::Violation(violation) => {
-            // A folder from elsewhere must not be able to pull other files into a report.
-            if let Some(name) = &violation.recording
-                && !matches!(name.components().collect::<Vec<_>>()[..], [Component::Normal(_)])
-            {
-                return Err(damaged("a recording must be a plain file name"));
-            }
-            totals.add_violation(violation.into_owned());
-        }
-        Line::Lost(lost) => totals.add_lost(lost.into_owned()),
-        Line::Launch(_) | Line::Crc32(_) => return Err(damaged("this line is out of place")),
-    }
-    Ok(launch)
 }
 
 fn damaged(how: impl std::fmt::Display) -> Error {

@@ -4,7 +4,9 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::counts::{InSeconds, seconds};
-use super::{Distance, Loss, LostTime, Micros, SoakCounts, Totals, WorkloadId, WorkloadKind};
+use super::{
+    CpuSet, Distance, Loss, LostTime, Micros, SoakCounts, Totals, WorkloadId, WorkloadKind,
+};
 use crate::base::text::listed;
 use crate::base::{ColdSort, CpuId, Verdict};
 use crate::hardware::host::{Host, cpu_list};
@@ -98,7 +100,8 @@ impl SoakRecord {
             |it: &LostTime| LossRecord { loss: it.loss, cause: it.cause.clone(), seconds: it.time };
         let host_time = HostTime { elapsed, planned, lost: totals.lost.iter().map(loss).collect() };
         let record = |id: WorkloadId| {
-            let cells = totals.cells.iter().filter(|((workload, _), _)| *workload == id);
+            let least = (id.clone(), CpuSet { cpus: Vec::new(), class: Distance::Unknown });
+            let cells = totals.cells.range(least..).take_while(|((it, _), _)| *it == id);
             let placements = Vec::from_iter(cells.map(|((_, set), counts)| SetRecord {
                 cpus: set.cpus.clone(),
                 class: set.class,

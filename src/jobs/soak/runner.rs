@@ -96,8 +96,8 @@ impl<'a> Runner<'a> {
                     tell(News::Warning(format!("{} time: {}", it.loss, it.cause)));
                 }
             }
-            (self.launch.waves, self.launch.elapsed) =
-                (self.launch.waves + 1, start.elapsed().into());
+            self.launch.waves += 1;
+            self.launch.elapsed = start.elapsed().into();
 
             let interval = (start.elapsed() / 4).clamp(SAVE_SOONEST, SAVE_LATEST);
             if !self.untold.is_empty() || saved.elapsed() >= interval {
@@ -125,11 +125,8 @@ impl<'a> Runner<'a> {
         });
         outcome.and(self.folder.save(&self.launch))?;
         for DistinctViolation { workload, place, signature, .. } in self.untold.drain(..) {
-            let news = format!(
-                "violation in {} on CPUs {}: {signature}",
-                workload.name,
-                cpu_list(&place.cpus)
-            );
+            let (name, cpus) = (workload.name, cpu_list(&place.cpus));
+            let news = format!("violation in {name} on CPUs {cpus}: {signature}");
             tell(News::Warning(printable(&news).into_owned()));
         }
         Ok(())

@@ -6,16 +6,16 @@ use std::path::Path;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::clocks::ClockWatch;
-use super::{CpuSet, Loss, LostTime, Micros, SoakCounts, Workload};
-use crate::base::text::grouped;
+use super::{CpuSet, Loss, LostTime, Micros, SoakCounts, Workload, clocks};
+use crate::base::text::{grouped, wrapped};
 use crate::base::{Budget, CpuId, Result, Verdict, distinct, interrupt};
 use crate::check::history::{Condition, Witness};
 use crate::hardware::harness::Subject;
 use crate::hardware::host::{Host, TickRate, usage};
-use crate::jobs::judge::{Keep, Rig, Trial, TrialReport};
+use crate::jobs::findings::{Claim, Evidence, Finding, violations};
+use crate::jobs::judge::{Keep, Rig, Trial};
 use crate::jobs::litmus::{self, Class, Model, Strategy, Test};
-use crate::jobs::rounds::Staleness;
+use crate::jobs::rounds::{Staleness, outside};
 
 /// The whole round is in the recording, so a witness is not worth holding up a wave for.
 const WITNESS_BUDGET: Budget =
@@ -94,11 +94,8 @@ impl Stretch<'_> {
     fn run(&self) -> StretchResult {
         let start = Instant::now();
         let (result, share) = usage::with_running_share(&self.place.cpus, || self.watched());
-        self.settle(
-            result.unwrap_or_else(|error| StretchResult::lost(Loss::Void, error)),
-            start,
-            share,
-        )
+        let result = result.unwrap_or_else(|error| StretchResult::lost(Loss::Void, error));
+        self.settle(result, start, share)
     }
 
     fn settle(&self, result: StretchResult, start: Instant, share: f64) -> StretchResult {
@@ -114,14 +111,14 @@ impl Stretch<'_> {
         // A test's threads differ, and so may the cores.
         fastrand::Rng::with_seed(self.seed).shuffle(&mut cpus);
         let steady = self.trust_clock || Host::this().invariant_tsc;
-        let clocks = ClockWatch::begin(&cpus)?;
+        let start = clocks::read(&cpus)?;
         let result = match self.workload {
             Workload::Subject(subject) => self.subject(subject, &cpus, steady)?,
             Workload::Litmus { test, source } => self.litmus(test, source, &cpus)?,
         };
         // A trial has tested the clocks that its violation rests on, and a litmus test needs none.
         if result.counts.verdict() == Verdict::Ok {
-            clocks.end(steady.then(TickRate::of_host))?;
+            clocks::confirm(&cpus, &start, steady.then(TickRate::of_host))?;
         }
         Ok(result)
     }
@@ -142,10 +139,11 @@ impl Stretch<'_> {
             result.counts.withdrawn = report.tally.withdrawn.into();
             return Ok(result);
         }
-        let faults = faults(&report);
-        let recording = (report.recorded && !faults.is_empty()).then(|| fs::read(self.scratch));
-        let recording = recording.and_then(Result::ok).map(|bytes| (bytes, "tsot"));
         let tally = &report.tally;
+        let faults =
+            Vec::from_iter(violations(tally, &report.ending, WITNESS_BUDGET).iter().map(fault));
+        let recording =
+            report.recorded.then(|| Some((fs::read(self.scratch).ok()?, "tsot"))).flatten();
         let counts = SoakCounts {
             operations: tally.operations,
             rounds: tally.rounds,
@@ -203,24 +201,18 @@ pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> 
     StretchResult { counts, lost: None, faults: forbidden.map(fault).collect(), recording }
 }
 
-/// The signature and the explanation of each thing that went wrong in a trial.
-fn faults(TrialReport { tally, ending, .. }: &TrialReport) -> Vec<(String, String)> {
-    let failure = ending.failure.as_ref().map(|failure| {
-        ("it hung or panicked".to_owned(), crate::base::text::wrapped(&format!("{failure}."), "  "))
-    });
-    let illegal = tally.replays.iter().flat_map(|replays| &replays.illegal);
-    let illegal = illegal.map(|(trace, refutation)| {
-        ("the hardware left TSO".to_owned(), refutation.explain(trace, &WITNESS_BUDGET.start()))
-    });
-    let failed = tally.standings.iter().filter(|standing| standing.failed.is_some());
-    let failed = failed.map(|standing| match standing.witness(WITNESS_BUDGET) {
-        Some(witness) => (signature(&witness), witness.to_string()),
-        None => (
-            "TSO cannot explain a round".to_owned(),
-            "  No small witness was found in time; `tsotrace check` looks for longer.".to_owned(),
-        ),
-    });
-    failure.into_iter().chain(illegal).chain(failed).collect()
+/// The signature and the explanation of a violation in a trial.
+fn fault(finding: &Finding) -> (String, String) {
+    let explanation = Vec::from_iter(finding.evidence.iter().map(Evidence::to_string)).join("\n\n");
+    let signature = match (&finding.claim, finding.witness()) {
+        (Claim::Failed(how), _) => {
+            return ("it hung or panicked".into(), wrapped(&format!("{how}."), "  "));
+        }
+        (Claim::Outside(model), _) => outside(*model),
+        (_, Some(witness)) => signature(witness),
+        (_, None) => "TSO cannot explain a round".into(),
+    };
+    (signature, explanation)
 }
 
 /// Witnesses are alike if the same method is the culprit, and the same methods are around it.

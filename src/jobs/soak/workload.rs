@@ -40,9 +40,7 @@ impl Workload {
                 Err(_) if is_litmus => {
                     for origin in paths::expand(&[name.into()]) {
                         let origin = origin?;
-                        workloads.push(
-                            from_file(&origin, tell).map_err(|error| error.in_file(&origin))?,
-                        );
+                        workloads.push(from_file(&origin, tell).map_err(|it| it.in_file(&origin))?);
                     }
                 }
                 subject => workloads.push(Workload::Subject(subject?)),
@@ -69,14 +67,11 @@ impl Workload {
     }
 
     pub fn id(&self) -> WorkloadId {
-        match self {
-            Self::Subject(it) => {
-                WorkloadId { kind: WorkloadKind::Subject, name: it.name.to_string() }
-            }
-            Self::Litmus { test, .. } => {
-                WorkloadId { kind: WorkloadKind::Litmus, name: test.name.clone() }
-            }
-        }
+        let (kind, name) = match self {
+            Self::Subject(subject) => (WorkloadKind::Subject, &*subject.name),
+            Self::Litmus { test, .. } => (WorkloadKind::Litmus, &*test.name),
+        };
+        WorkloadId { kind, name: name.to_owned() }
     }
 
     /// The sizes of the CPU sets that it should run on, if the host has this many CPUs.
@@ -119,9 +114,8 @@ fn from_file(origin: &TestSource, tell: &mut dyn FnMut(News)) -> Result<Workload
     }
     let workload = Workload::litmus(source)?;
     if let Workload::Litmus { test, .. } = &workload {
-        test.warnings
-            .iter()
-            .for_each(|warning| tell(News::Warning(warning.clone().in_file(origin).to_string())));
+        let warnings = test.warnings.iter().map(|it| it.clone().in_file(origin).to_string());
+        warnings.map(News::Warning).for_each(tell);
     }
     Ok(workload)
 }

@@ -44,9 +44,7 @@ fn save(folder: &Path, launch: &Launch) {
 }
 
 fn bytes(launch: &Launch) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    launch.write(&mut bytes).unwrap();
-    bytes
+    launch.text().unwrap().into_bytes()
 }
 
 fn full_launch() -> Launch {
