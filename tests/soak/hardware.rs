@@ -6,7 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::common::tsotrace;
+use crate::common::{tsotrace, turn_on_host_that_runs};
 use crate::{soak, sum, totals, turn_on_fit_host};
 
 #[test]
@@ -53,7 +53,7 @@ fn a_violation_is_kept_with_a_recording_that_fails_again() {
 
 #[test]
 fn shards_merge_to_their_sum_and_slurm_names_them() {
-    let Some(_turn) = turn_on_fit_host() else { return };
+    let Some(_turn) = turn_on_host_that_runs() else { return };
     let root = tempfile::tempdir().unwrap();
     let [first, third] = ["1", "3"].map(|name| root.path().join(name));
     let mut lines = soak(&first, "seqlock SB --time 300ms --shard 1/3 --json").json();
@@ -77,7 +77,7 @@ fn shards_merge_to_their_sum_and_slurm_names_them() {
 
 #[test]
 fn resuming_keeps_the_options_and_runs_only_the_time_that_is_left() {
-    let Some(_turn) = turn_on_fit_host() else { return };
+    let Some(_turn) = turn_on_host_that_runs() else { return };
     let root = tempfile::tempdir().unwrap();
     let (out, test) = (root.path().join("out"), root.path().join("mine.litmus"));
     let builtin = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/model/litmus/builtin/SB.litmus");

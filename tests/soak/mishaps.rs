@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::common::{Output, signal, skip_loudly, tsotrace};
+use crate::common::{Output, signal, skip_loudly, tsotrace, turn_on_host_that_runs};
 use crate::{soak, sum, totals, turn_on_fit_host};
 
 fn command(folder: &Path, args: &str) -> Command {
@@ -32,7 +32,7 @@ fn started(folder: &Path, args: &str) -> Child {
 
 #[test]
 fn an_interrupt_or_a_termination_ends_with_a_summary() {
-    let Some(_turn) = turn_on_fit_host() else { return };
+    let Some(_turn) = turn_on_host_that_runs() else { return };
     for number in [libc::SIGINT, libc::SIGTERM] {
         let root = tempfile::tempdir().unwrap();
         let child = started(root.path(), "--time 30s");
@@ -106,7 +106,7 @@ fn kept_violations(lines: &[Value]) -> Vec<(String, String)> {
 
 #[test]
 fn a_disk_that_fills_gives_a_clear_error_and_leaves_a_folder_that_resumes() {
-    let Some(_turn) = turn_on_fit_host() else { return };
+    let Some(_turn) = turn_on_host_that_runs() else { return };
     let root = tempfile::tempdir().unwrap();
     // A limit on a file's size stands in for the disk: it is enough for a few workloads' counts.
     let limit = libc::rlimit { rlim_cur: 4000, rlim_max: 4000 };
@@ -122,7 +122,7 @@ fn a_disk_that_fills_gives_a_clear_error_and_leaves_a_folder_that_resumes() {
 
 #[test]
 fn a_file_error_that_passes_costs_nothing() {
-    let Some(_turn) = turn_on_fit_host() else { return };
+    let Some(_turn) = turn_on_host_that_runs() else { return };
     let root = tempfile::tempdir().unwrap();
     let mut child = started(root.path(), "--time 1h spinlock");
     let scratch = root.path().join(".scratch");

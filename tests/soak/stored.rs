@@ -96,4 +96,5 @@ fn one_cpu_is_inconclusive_at_once() {
     let output = soak(root.path(), &format!("--cpus {}", unsafe { libc::sched_getcpu() }));
     assert!(output.status == 3 && output.stderr.contains("only one CPU"), "{output:?}");
     assert_eq!(totals(&[root.path()]).status, 3);
+    assert_eq!(tsotrace(["report", "-o", "-", root.path().to_str().unwrap()]).status, 3);
 }
