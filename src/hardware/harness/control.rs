@@ -7,7 +7,7 @@ use std::fmt::Arguments;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use tsotrace_asm::{Fence, Memory, NamedWords, Word};
+use tsotrace_asm::{Bare, Fence, Memory, NamedWords, Word};
 
 use super::{Feedback, Observer, Plan, Skew, Subject, record};
 use crate::base::{CpuId, Result, Ticks};
@@ -47,7 +47,8 @@ impl Object for Register {
         let [value, _] = call.args;
         match self.write {
             _ if call.method != WRITE => return Reply::Word(memory.load(&self.word)),
-            Write::Store => memory.store(&self.word, value),
+            // Users' code gets no ballast inside a call, so the control must do without it too.
+            Write::Store => Bare.store(&self.word, value),
             Write::StoreThen(fence) => {
                 memory.store(&self.word, value);
                 memory.fence(fence);
