@@ -9,13 +9,18 @@ use crate::check::history::{Condition, Decision, decide, events};
 use crate::model::history::{History, Op, OpId, Values};
 use crate::model::spec::{Access, MethodId};
 
-/// The history up to its culprit. Operations that were still open then are pending, and a few
-/// that returned later may have their results hidden.
-pub(super) fn locate<'h>(history: &'h History, oracle: &Oracle<'_>) -> Option<Excerpt<'h>> {
+/// The history up to its culprit. Operations that were still open then are pending, and in an
+/// anomaly a few that returned later may have their results hidden.
+pub(super) fn locate<'h>(
+    history: &'h History,
+    is_anomaly: bool,
+    oracle: &Oracle<'_>,
+) -> Option<Excerpt<'h>> {
     let Decision::Fails(failing) = decide(history, oracle.condition, oracle.resources) else {
         return None;
     };
-    let prefixes = Prefixes::new(narrow(history, &failing, oracle), oracle.condition);
+    let all = Excerpt { keeps_first_pending: is_anomaly, ..narrow(history, &failing, oracle) };
+    let prefixes = Prefixes::new(all, oracle.condition);
     // Gallop, then bisect: the first `holds` returns can be explained and the first `fails` cannot.
     let (mut holds, mut fails) = (0, prefixes.returns.len());
     while holds + 1 < fails {
@@ -27,12 +32,16 @@ pub(super) fn locate<'h>(history: &'h History, oracle: &Oracle<'_>) -> Option<Ex
         }
     }
     let excerpt = Some(prefixes.first(fails)).filter(|excerpt| oracle.fails(excerpt))?;
+    // In a violation the later results are evidence, as when two increments return one count.
+    if !is_anomaly {
+        return Some(excerpt);
+    }
     Some(first_wrong_result(excerpt, &prefixes.returns[..fails], &prefixes.all, oracle))
 }
 
 /// A wrong result can go unnoticed for as long as some pending operation might excuse it. So this
 /// hides the results that came last, and blames the first one that is wrong whatever those were.
-/// If there is none, as when two threads hold a lock, the excerpt stays as it is.
+/// If there is none, the excerpt stays as it is.
 fn first_wrong_result<'h>(
     excerpt: Excerpt<'h>,
     returns: &[(Ticks, usize)],

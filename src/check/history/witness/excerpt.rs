@@ -18,13 +18,17 @@ pub(super) struct Excerpt<'h> {
     /// In order of invocation.
     pub items: Vec<Item>,
     pub culprit: Option<OpId>,
+    /// Whether a thread's first pending operation keeps its place after the thread's returns, so
+    /// that it cannot excuse one of them. Otherwise only its last does, and more results can be
+    /// repaired one at a time.
+    pub keeps_first_pending: bool,
 }
 
 impl<'h> Excerpt<'h> {
     pub fn new(whole: &'h History, items: impl Iterator<Item = Item>) -> Self {
         let mut items: Vec<_> = items.collect();
         items.sort_by_key(|item| (item.op.inv, item.id));
-        Self { whole, initial: whole.initial, items, culprit: None }
+        Self { whole, initial: whole.initial, items, culprit: None, keeps_first_pending: false }
     }
 
     pub fn with_items(&self, items: Vec<Item>) -> Self {
@@ -59,7 +63,7 @@ impl<'h> Excerpt<'h> {
     }
 
     /// The excerpt as a history, and the culprit's place in it. Only a thread's last operation
-    /// can be pending, so the first after its last return stays, and others get spare threads.
+    /// can be pending, so the others get spare threads.
     pub fn build(&self) -> (History, Option<OpId>) {
         let mut of_thread = vec![Vec::new(); self.whole.threads.len()];
         for item in &self.items {
@@ -70,10 +74,11 @@ impl<'h> Excerpt<'h> {
         let mut culprit = None;
         for (items, whole) in of_thread.iter().zip(&self.whole.threads) {
             let mut thread = Thread::new(whole.label, Vec::with_capacity(items.len()));
-            let last_return = items.iter().rposition(|it| !it.op.pending && !it.op.is_fence());
+            let is_loose = |op: Op| self.keeps_first_pending && (op.pending || op.is_fence());
+            let last_fixed = items.iter().rposition(|item| !is_loose(item.op));
             for (place, item) in items.iter().enumerate() {
                 let open = thread.ops.last_mut().filter(|last| last.pending);
-                if item.op.pending && (open.is_some() || Some(place) < last_return) {
+                if item.op.pending && (open.is_some() || Some(place) < last_fixed) {
                     strays.push(item.op);
                     continue;
                 }

@@ -51,7 +51,7 @@ impl Witness {
             && history.spec.buffers()
             && decide(history, Condition::Tso, resources) == Decision::Holds;
         let oracle = Oracle { condition, is_anomaly: false, resources };
-        let located = culprit::locate(history, &oracle)?;
+        let located = culprit::locate(history, is_anomaly, &oracle)?;
         let is_anomaly = is_anomaly && oracle.holds_under_tso(&located);
         let oracle = Oracle { is_anomaly, ..oracle };
         let excerpt = shrink::shrink(located, &oracle);

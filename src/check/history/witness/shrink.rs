@@ -9,8 +9,7 @@ use crate::model::history::{Op, OpId, Value, Values};
 use crate::model::spec::{Access, Context, Effect};
 
 pub(super) fn shrink<'h>(excerpt: Excerpt<'h>, oracle: &Oracle<'_>) -> Excerpt<'h> {
-    const REPAIRS: usize = 4;
-    let repairs = alternatives(&excerpt, oracle, REPAIRS);
+    let (excerpt, repairs) = blame_a_result(excerpt, oracle);
     let pinned = sources(&excerpt);
     let mut shrinker = Shrinker { pinned, best: excerpt.clone(), repairs, real: false, oracle };
     shrinker.shrink();
@@ -20,6 +19,22 @@ pub(super) fn shrink<'h>(excerpt: Excerpt<'h>, oracle: &Oracle<'_>) -> Excerpt<'
         shrinker.shrink();
     }
     shrinker.best.realised()
+}
+
+/// Finds results that would repair the excerpt. If the culprit has none, as a release that merely
+/// completes the evidence does not, a wrong result just before it makes a better culprit.
+fn blame_a_result<'h>(excerpt: Excerpt<'h>, oracle: &Oracle<'_>) -> (Excerpt<'h>, Vec<Values>) {
+    const SUSPECTS: usize = 6;
+    const REPAIRS: usize = 4;
+    let mut suspects: Vec<_> =
+        excerpt.items.iter().filter(|item| item.op.result.iter().next().is_some()).collect();
+    suspects.sort_by_key(|item| (excerpt.is_culprit(item), item.op.ret));
+    let blamed = suspects.iter().rev().take(SUSPECTS).find_map(|suspect| {
+        let blamed = Excerpt { culprit: Some(suspect.id), ..excerpt.clone() };
+        let repairs = alternatives(&blamed, oracle, REPAIRS);
+        (!repairs.is_empty()).then_some((blamed, repairs))
+    });
+    blamed.unwrap_or((excerpt, Vec::new()))
 }
 
 /// The culprit, and the operations that its result and arguments came from. Without them it would

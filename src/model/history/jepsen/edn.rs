@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use smallvec::SmallVec;
 use winnow::Parser;
 use winnow::combinator::{alt, preceded, repeat};
 use winnow::error::EmptyError;
@@ -27,23 +28,24 @@ pub(super) enum Edn<'a> {
 }
 
 impl<'a> Edn<'a> {
-    /// The first two items of a list, and how many it has.
-    fn start(mut list: &'a str) -> ([Self; 2], usize) {
-        let (mut first, mut count) = ([Self::Nil, Self::Nil], 0);
-        // It has been parsed once, so this cannot fail.
-        let _ = value_and_items(&mut list, 0, &mut |item| {
-            if let Some(slot) = first.get_mut(count) {
-                *slot = item;
+    /// The items of a list, unless it has more than two.
+    fn few(list: &'a str) -> Option<SmallVec<[Self; 2]>> {
+        let opening = if list.starts_with('#') { 2 } else { 1 };
+        let (mut inside, mut items) = (&list[opening..list.len() - 1], SmallVec::new());
+        loop {
+            skip_discarded(&mut inside, 0).ok()?;
+            match items.len() {
+                _ if inside.is_empty() => return Some(items),
+                2 => return None,
+                _ => items.push(value(&mut inside, 0).ok()?),
             }
-            count += 1;
-        });
-        (first, count)
+        }
     }
 
     /// The items of a list of two.
     pub fn pair(&self) -> Option<[Self; 2]> {
         let Self::List(list) = self else { return None };
-        Some(Self::start(list)).filter(|&(_, count)| count == 2).map(|(pair, _)| pair)
+        Self::few(list)?.into_inner().ok()
     }
 
     pub fn literal(&self) -> Result<Literal> {
@@ -66,9 +68,9 @@ impl<'a> Edn<'a> {
     /// The items of a list, or a lone value as a list of one.
     pub fn literals(&self) -> Result<Vec<Literal>> {
         match self {
-            Self::List(list) => match Self::start(list) {
-                (first, count @ ..=2) => first[..count].iter().map(Self::literal).collect(),
-                (_, count) => bail!("no operation takes or returns a list of {count} values"),
+            Self::List(list) => match Self::few(list) {
+                Some(items) => items.iter().map(Self::literal).collect(),
+                None => bail!("no operation takes or returns a list of more than two values"),
             },
             single => Ok(vec![single.literal()?]),
         }
@@ -77,6 +79,13 @@ impl<'a> Edn<'a> {
 
 /// Skips white space, commas and comments.
 pub(super) fn blank(input: &mut &str) {
+    if input
+        .as_bytes()
+        .first()
+        .is_some_and(|&next| next.is_ascii_graphic() && !b",;".contains(&next))
+    {
+        return;
+    }
     let space = take_while(1.., |c: char| c.is_whitespace() || c == ',');
     let comment = preceded(';', take_till(0.., '\n'));
     // Zero repetitions match too, so this cannot fail.
