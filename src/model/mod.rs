@@ -2,6 +2,8 @@
 //! operations, traces of accesses, litmus tests, and their formats.
 
 pub(crate) mod args;
+#[cfg(feature = "cli")]
+pub(crate) mod byte_machine;
 pub(crate) mod client;
 pub(crate) mod history;
 pub(crate) mod host;
