@@ -5,6 +5,7 @@ mod check;
 mod doctor;
 mod explore;
 mod export;
+mod hunt;
 mod list;
 mod litmus;
 mod manual;
@@ -38,6 +39,7 @@ enum Command {
     Bench(bench::Args),
     Litmus(litmus::Args),
     Explore(explore::Args),
+    Hunt(hunt::Args),
     Soak(soak::Args),
     Report(report::Args),
     Completions(manual::CompletionsArgs),
@@ -58,6 +60,7 @@ pub fn main() -> ExitCode {
         Command::Doctor(args) => doctor::run(&args),
         Command::Bench(args) => bench::run(&args),
         Command::Explore(args) => explore::run(&args),
+        Command::Hunt(args) => hunt::run(&args),
         Command::Soak(args) => soak::run(&args),
         Command::Report(args) => report::run(&args),
         Command::Completions(args) => manual::completions(&args),

@@ -41,18 +41,18 @@ pub(crate) struct ExploreRecord {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct FenceAdvice {
-    repairs: Vec<Vec<SourceLine>>,
+    pub repairs: Vec<Vec<SourceLine>>,
     needed: Vec<SourceLine>,
     unneeded: Vec<SourceLine>,
-    complete: bool,
+    pub complete: bool,
     #[serde(skip)]
     pub text: String,
 }
 
 #[derive(Serialize, Deserialize)]
-struct SourceLine {
-    file: String,
-    line: u32,
+pub(crate) struct SourceLine {
+    pub file: String,
+    pub line: u32,
     /// Whether a missing fence goes `before` the line, or `after` it.
     #[serde(skip_serializing_if = "Option::is_none")]
     position: Option<String>,
@@ -109,6 +109,17 @@ impl ExploreRecord {
 }
 
 impl FenceAdvice {
+    /// For fences after these lines, with nothing known of the code's own.
+    pub fn after(repairs: &[Vec<(String, u32)>], complete: bool) -> Self {
+        let site = |(file, line): &(String, u32)| SourceLine {
+            file: file.clone(),
+            line: *line,
+            position: Some("after".into()),
+        };
+        let repairs = repairs.iter().map(|lines| lines.iter().map(site).collect()).collect();
+        Self { repairs, needed: Vec::new(), unneeded: Vec::new(), complete, text: String::new() }
+    }
+
     fn new(advice: &Advice) -> Self {
         use explore::Place::{AfterStore, BeforeLoad, BeforeLocked};
         let site = |Line { file, number }, position: Option<&str>| SourceLine {

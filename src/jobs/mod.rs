@@ -12,6 +12,8 @@ pub(crate) mod explore;
 pub(crate) mod export;
 #[cfg(feature = "cli")]
 pub(crate) mod findings;
+#[cfg(feature = "cli")]
+pub(crate) mod hunt;
 pub(crate) mod judge;
 #[cfg(feature = "cli")]
 pub(crate) mod litmus;

@@ -16,6 +16,7 @@ use super::check::{HistoryRecord, TraceRecord};
 use super::doctor::DoctorRecord;
 use super::explore::ExploreRecord;
 use super::findings::Finding;
+use super::hunt::HuntRecord;
 use super::litmus::record::{FinalState, LitmusRecord};
 use super::run::RunRecord;
 use super::soak::SoakRecord;
@@ -30,6 +31,7 @@ const KINDS: &[Kind] = &[
     Kind::of::<ExploreRecord>(),
     Kind::of::<LitmusRecord>(),
     Kind::of::<DoctorRecord>(),
+    Kind::of::<HuntRecord>(),
     Kind::of::<InterruptedRecord>(),
     Kind::of::<SoakRecord>(),
 ];

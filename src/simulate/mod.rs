@@ -4,4 +4,6 @@ mod buffer;
 pub mod explore;
 mod fences;
 #[cfg(feature = "cli")]
+pub(crate) mod hunt;
+#[cfg(feature = "cli")]
 pub(crate) mod litmus;

@@ -4,6 +4,7 @@ pub(crate) mod check;
 pub(crate) mod doctor;
 pub(crate) mod explore;
 mod findings;
+pub(crate) mod hunt;
 pub(crate) mod litmus;
 pub(crate) mod run;
 pub(crate) mod soak;

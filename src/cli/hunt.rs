@@ -1,0 +1,109 @@
+//! `tsotrace hunt`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::Status;
+use super::options::{self, Junit};
+use crate::base::text::counted;
+use crate::base::{Budget, Result, files, random_seed};
+use crate::jobs::hunt::{self, HuntRecord, HuntSettings, WORKER_FLAG};
+use crate::model::machine::Model;
+use crate::output::junit::Case;
+use crate::output::{terminal, text};
+use crate::simulate::hunt::Program;
+
+/// Run an unchanged program on simulated store buffers, under many schedules
+///
+/// The program's own assertions are the specification: it fails by a non-zero exit status, a fatal
+/// signal, a deadlock or a livelock. What it writes to files stays in memory.
+#[derive(Debug, clap::Args)]
+pub(super) struct Args {
+    /// An x86-64 Linux executable, and its arguments
+    #[arg(value_name = "PROGRAM", trailing_var_arg = true, required_unless_present_any = ["replay", WORKER_FLAG])]
+    command: Vec<OsString>,
+    /// How long to search, and then how long to look for fences
+    #[arg(long, default_value = "10s", value_parser = options::duration)]
+    time: Duration,
+    /// Stop after this many executions, if the time has not run out before
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    executions: Option<u64>,
+    /// Seed for the schedules [default: random]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// The memory model: with store buffers, or without
+    #[arg(long, default_value = "tso", value_parser = PossibleValuesParser::new(["tso", "sc"])
+        .map(|name| Model::named(&name).unwrap_or(Model::Tso)))]
+    model: Model,
+    /// After a failure, find the fewest source lines that need a fence after them
+    #[arg(long)]
+    suggest_fences: bool,
+    /// How many processes search [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    jobs: Option<u16>,
+    /// The most memory that the program may use in each of them
+    #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = options::size)]
+    memory: usize,
+    /// Write a failing execution to DIR/PROGRAM.hunt
+    #[arg(long, value_name = "DIR")]
+    save: Option<PathBuf>,
+    /// Repeat an execution that --save wrote
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["command", "executions", "seed", "model", "suggest_fences", "jobs", "save"])]
+    replay: Option<PathBuf>,
+    /// Write the program's standard output, in the failing execution or else the first, to FILE
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    junit: Junit,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[arg(long = WORKER_FLAG, id = WORKER_FLAG, hide = true)]
+    is_worker: bool,
+}
+
+pub(super) fn run(args: &Args) -> Result<Status> {
+    if args.is_worker {
+        return hunt::serve().map(|()| Status::OK);
+    }
+    let settings = HuntSettings {
+        budget: Budget { time: args.time, memory: args.memory.max(1), parallel: true },
+        executions: args.executions,
+        workers: args.jobs.map(usize::from),
+        seed: args.seed.unwrap_or_else(random_seed),
+        model: args.model,
+        suggest_fences: args.suggest_fences,
+        save: args.save.clone(),
+        output: args.output.clone(),
+    };
+    let prepare = |input: &std::path::Path| {
+        files::protect(input);
+        args.save.as_deref().map(files::make_folder).transpose()?;
+        args.output.as_deref().map(files::probe).transpose()?;
+        args.junit.prepare()
+    };
+    let record = if let Some(path) = &args.replay {
+        prepare(path)?;
+        settings.replay(path)?
+    } else {
+        let program = Program::find(&args.command)?;
+        prepare(program.path.as_ref())?;
+        search(&settings, program)?
+    };
+
+    terminal::show(args.json, &record, || text::hunt::all(&record))?;
+    args.junit.write("hunt", &[Case::of(&record, record.evidence())])?;
+    Ok(record.unsaved.as_ref().map_or(record.verdict.into(), Status::error))
+}
+
+fn search(settings: &HuntSettings, program: Program) -> Result<HuntRecord> {
+    let bar = terminal::progress(settings.budget.time.as_millis() as u64).with_prefix("hunt");
+    let start = Instant::now();
+    settings.hunt(program, &mut |executions| {
+        bar.set_message(counted(executions, "execution"));
+        bar.set_position(start.elapsed().as_millis() as u64);
+    })
+}

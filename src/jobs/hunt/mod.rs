@@ -1,0 +1,141 @@
+//! Hunts in an unchanged program: one worker process for each core, and one record of it all.
+//!
+//! The program runs inside the workers, so nothing that it does can take the verdict with it.
+
+mod crew;
+mod evidence;
+mod input;
+mod record;
+mod saved;
+mod verdict;
+mod worker;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+pub(crate) use record::HuntRecord;
+pub(crate) use worker::{WORKER_FLAG, serve};
+
+use crate::base::{Budget, Error, Result, bail, files, parallel};
+use crate::model::machine::Model;
+use crate::simulate::hunt::{Ending, Program};
+use crew::Outcome;
+use input::Spool;
+use saved::Saved;
+use worker::{Order, Task};
+
+pub(crate) struct HuntSettings {
+    /// The time is for the search, and the memory for each worker.
+    pub budget: Budget,
+    pub executions: Option<u64>,
+    /// By default, one for each core.
+    pub workers: Option<usize>,
+    pub seed: u64,
+    pub model: Model,
+    pub suggest_fences: bool,
+    /// A folder for the file that replays a failure.
+    pub save: Option<PathBuf>,
+    /// A file for the standard output of the execution that is reported.
+    pub output: Option<PathBuf>,
+}
+
+impl HuntSettings {
+    /// `progress` is told how many executions there have been.
+    pub fn hunt(&self, mut program: Program, progress: &mut dyn FnMut(u64)) -> Result<HuntRecord> {
+        let (start, spool) = (Instant::now(), Spool::new()?);
+        let mut outcome = crew::run(self.orders(&program, &spool), progress)?;
+        // A program may name a function that no library has, and never call it.
+        if outcome.lacks_a_symbol()
+            && let Some(lazy) = program.bound_lazily()
+        {
+            outcome = crew::run(self.orders(&lazy, &spool), progress)?;
+            program = lazy;
+        }
+        let mut record = self.record(&program, self.model, self.seed, &outcome, start)?;
+        if let (Some(folder), Ending::Failed(finding)) = (&self.save, &outcome.ending) {
+            let saved = Saved::new(&program, self.model, self.seed, finding);
+            match saved.and_then(|saved| saved.write(folder)) {
+                Ok(path) => record.saved = Some(path.display().to_string()),
+                Err(error) => record.unsaved = Some(error),
+            }
+        }
+        Ok(record)
+    }
+
+    /// Repeats the execution in a file that [`hunt`](Self::hunt) saved.
+    pub fn replay(&self, path: &Path) -> Result<HuntRecord> {
+        let (start, spool, saved) = (Instant::now(), Spool::new()?, Saved::read(path)?);
+        let in_file = |error: Error| error.in_file(path.display());
+        let (program, guessed) = saved.program().map_err(in_file)?;
+        let task = Task::Replay { failure: saved.failure, decisions: saved.decisions };
+        let order = Order { model: saved.model, ..self.order(&program, &spool, task) };
+        let outcome = crew::run(vec![order], &mut |_| {})?;
+        match &outcome.ending {
+            Ending::Failed(finding) if finding.failure == saved.failure => {}
+            Ending::Unfinished { .. } | Ending::OutOfMemory | Ending::Unlinked => {}
+            _ if outcome.crash.is_some() => {}
+            _ => {
+                let or = if guessed.is_empty() { "" } else { ", or one of " };
+                return Err(in_file(Error::new(format_args!(
+                    "the program went another way, so something that it reads has changed: a \
+                     file, its input, the kind of processor{or}{}",
+                    guessed.join(" ")
+                ))));
+            }
+        }
+        let record = self.record(&program, saved.model, saved.seed, &outcome, start)?;
+        Ok(HuntRecord { saved: Some(path.display().to_string()), ..record })
+    }
+
+    fn orders(&self, program: &Program, spool: &Spool) -> Vec<Order> {
+        let affordable = || (physical_memory() / 2 / self.budget.memory).max(1);
+        let workers = self.workers.unwrap_or_else(|| parallel::cores().min(affordable())) as u64;
+        let executions = self.executions.unwrap_or(u64::MAX);
+        let mut seeds = fastrand::Rng::with_seed(self.seed);
+        let order = |worker| {
+            let share = executions / workers + u64::from(worker < executions % workers);
+            self.order(program, spool, Task::Search { seed: seeds.u64(..), executions: share })
+        };
+        (0..workers.min(executions)).map(order).collect()
+    }
+
+    fn order(&self, program: &Program, spool: &Spool, task: Task) -> Order {
+        Order {
+            program: program.clone(),
+            model: self.model,
+            task,
+            time: self.budget.time,
+            memory: self.budget.memory,
+            spool: spool.descriptor(),
+            suggest_fences: self.suggest_fences,
+            whole_output: self.output.is_some(),
+        }
+    }
+
+    fn record(
+        &self,
+        program: &Program,
+        model: Model,
+        seed: u64,
+        outcome: &Outcome,
+        start: Instant,
+    ) -> Result<HuntRecord> {
+        if matches!(outcome.ending, Ending::Unlinked) {
+            let complaint = outcome.output.stderr.lines().last().unwrap_or("ld.so gave up");
+            let cause = complaint.split_once(": ").map_or(complaint, |(_, cause)| cause);
+            bail!("{}: cannot start: {cause}", program.arguments[0].display());
+        }
+        let mut record = HuntRecord::new(program, model, seed, outcome, start.elapsed());
+        if let Some(path) = &self.output {
+            record.unsaved = files::write(path, &outcome.output.whole_stdout).err();
+        }
+        Ok(record)
+    }
+}
+
+fn physical_memory() -> usize {
+    // SAFETY: `sysconf` only reads facts about the system.
+    let [pages, size] =
+        [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|it| unsafe { libc::sysconf(it) });
+    (pages.max(0) as usize).saturating_mul(size.max(0) as usize)
+}

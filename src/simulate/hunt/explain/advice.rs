@@ -1,0 +1,124 @@
+//! Finds the fewest source lines after which a fence stops the failures, by hunting again with
+//! those fences simulated.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use serde::{Deserialize, Serialize};
+
+use super::super::end::End;
+use super::super::finding::Finding;
+use super::super::search::{Hunter, Suspect};
+use super::super::symbols::{SourceLine, Symbols};
+use super::{Cause, Explanation, shrink, sightings};
+use crate::base::{Resources, Shortage};
+use crate::simulate::fences;
+
+const MOST_REPAIRS: usize = 4;
+/// A set of fences works if so many executions pass, or as many as there is time for.
+const EXECUTIONS: u64 = 10_000;
+
+/// Each set is enough on its own. There is none if no fence helps.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Repairs {
+    pub sets: Vec<Vec<SourceLine>>,
+    /// False if the time ran out, or if a store that matters has no source line.
+    pub complete: bool,
+}
+
+struct Adviser<'a> {
+    hunter: &'a mut Hunter,
+    symbols: Rc<RefCell<Symbols>>,
+    whole: &'a dyn Resources,
+    each: &'a dyn Fn() -> Box<dyn Resources>,
+    /// The sets that have been tried, with whether they work.
+    tried: Vec<(Vec<SourceLine>, bool)>,
+}
+
+impl Hunter {
+    /// `whole` is the budget for all of it, and `each` starts that for one set of fences.
+    pub fn suggest_fences(
+        &mut self,
+        finding: &Finding,
+        whole: &dyn Resources,
+        each: &dyn Fn() -> Box<dyn Resources>,
+    ) -> Repairs {
+        let tried = vec![(Vec::new(), false)];
+        let mut adviser = Adviser { hunter: self, symbols: Rc::default(), whole, each, tried };
+        let mut sets = Vec::new();
+        let complete = adviser.search(finding.explanation.clone(), &mut sets) == Ok(true);
+        self.scheduler.fences = None;
+        Repairs { sets, complete }
+    }
+}
+
+impl Adviser<'_> {
+    /// Returns whether it could tell.
+    fn search(
+        &mut self,
+        mut explanation: Option<Explanation>,
+        sets: &mut Vec<Vec<SourceLine>>,
+    ) -> Result<bool, Shortage> {
+        // Each failure names more lines, until fences after all of them leave none.
+        let mut lines = Vec::new();
+        loop {
+            let Some(Explanation { cause, reorderings, .. }) = explanation else {
+                return Ok(false);
+            };
+            let known = lines.len();
+            for line in reorderings.iter().filter_map(|it| it.store.stack.place().source_line()) {
+                if !lines.contains(&line) {
+                    lines.push(line);
+                }
+            }
+            if lines.len() == known {
+                return Ok(cause == Cause::Interleaving);
+            }
+            let Some(suspect) = self.fail_with(&lines)? else { break };
+            let smaller = shrink::shrink(self.hunter, suspect, &*(self.each)());
+            explanation = sightings::explain(self.hunter, &smaller, self.whole);
+        }
+        let whole = self.whole;
+        let searched = fences::smallest(&lines, MOST_REPAIRS, whole, |set| self.works(set), sets);
+        if sets.is_empty() {
+            sets.push(lines);
+        }
+        searched.map(|()| true)
+    }
+
+    fn works(&mut self, set: &[SourceLine]) -> Result<bool, Shortage> {
+        let within =
+            |small: &[SourceLine], large: &[SourceLine]| small.iter().all(|it| large.contains(it));
+        let settles = |(other, works): &&(Vec<SourceLine>, bool)| {
+            if *works { within(other, set) } else { within(set, other) }
+        };
+        match self.tried.iter().find(settles) {
+            Some(&(_, works)) => Ok(works),
+            None => Ok(self.fail_with(set)?.is_none()),
+        }
+    }
+
+    fn fail_with(&mut self, set: &[SourceLine]) -> Result<Option<Suspect>, Shortage> {
+        let (lines, symbols) = (set.to_vec(), self.symbols.clone());
+        self.hunter.scheduler.fences = Some(Box::new(move |world, pc| {
+            let registers = &world.kernel.thread(world.machine.current()).registers;
+            let mut symbols = symbols.borrow_mut();
+            symbols.line(&world.machine.memory, registers, pc).is_some_and(|it| lines.contains(it))
+        }));
+        let (budget, mut found) = ((self.each)(), None);
+        for _ in 0..EXECUTIONS.max(20 * self.hunter.tally.executions) {
+            self.whole.spend(0)?;
+            match self.hunter.execute(&*budget) {
+                End::Failed(failure) if !self.hunter.scheduler.has_hurried() => {
+                    found = Some(self.hunter.suspect(failure));
+                    break;
+                }
+                _ if budget.out_of_time() => break,
+                _ => {}
+            }
+        }
+        self.whole.spend(0)?;
+        self.tried.push((set.to_vec(), found.is_none()));
+        Ok(found)
+    }
+}
