@@ -9,7 +9,6 @@
 //!
 //! The `cli` feature, which is on by default, adds the `tsotrace` command. A library user can
 //! turn it off with `default-features = false`.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 #[cfg(not(target_os = "linux"))]
 compile_error!(

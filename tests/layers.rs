@@ -9,10 +9,6 @@ use proc_macro2::{Delimiter, TokenStream, TokenTree};
 const LAYERS: [&str; 9] =
     ["base", "model", "check", "hardware", "simulate", "jobs", "output", "cli", "api"];
 
-/// Files that still break the rule.
-const EXCUSED: &[&str] =
-    &["cli/litmus/mod.rs", "hardware/harness/subject.rs", "simulate/explore/api.rs"];
-
 #[test]
 fn each_layer_uses_only_those_before_it() {
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
@@ -23,9 +19,7 @@ fn each_layer_uses_only_those_before_it() {
             open.extend(fs::read_dir(&path).unwrap().map(|entry| entry.unwrap().path()));
         } else if name.ends_with(".rs") && !["lib.rs", "main.rs"].contains(&name) {
             let upward = upward(name, &fs::read_to_string(&path).unwrap());
-            if !EXCUSED.contains(&name) {
-                faults.extend(upward.iter().map(|item| format!("src/{name} uses crate::{item}")));
-            }
+            faults.extend(upward.iter().map(|item| format!("src/{name} uses crate::{item}")));
             files += 1;
         }
     }

@@ -72,6 +72,7 @@ pub(crate) fn make_folder(folder: &Path) -> Result<()> {
 }
 
 /// Replaces the file at `path` with `content`.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn write(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {
     let mut draft = Draft::create(path)?;
     draft.write_all(content.as_ref()).map_err(|error| cannot_write(path, &error))?;
@@ -87,6 +88,7 @@ fn prefix(process: u32) -> String {
 }
 
 /// Removes the drafts that a process left beside `path` when it was killed.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn remove_drafts(path: &Path, process: u32) {
     let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path));
     let files = target.and_then(|target| fs::read_dir(target.with_file_name("")));

@@ -39,6 +39,7 @@ pub(crate) fn for_each(count: usize, job: &(dyn Fn(usize) + Sync)) {
 }
 
 /// The results of `job` for each item, in the items' order.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn map<'a, T: Sync, R: Send>(items: &'a [T], job: impl Fn(&'a T) -> R + Sync) -> Vec<R> {
     let results: Vec<_> = items.iter().map(|_| Mutex::new(None)).collect();
     for_each(items.len(), &|index| {

@@ -28,6 +28,7 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
 }
 
 /// The first few items, with commas between them.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn listed(items: &mut dyn Iterator<Item = String>) -> String {
     const MOST: usize = 8;
     let some = Vec::from_iter(items.take(MOST)).join(", ");

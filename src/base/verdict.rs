@@ -31,6 +31,7 @@ impl Verdict {
     }
 
     /// The name of an answer under one condition, which is `unknown` if the search gave up.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) fn answer(self) -> &'static str {
         if self == Self::Inconclusive { "unknown" } else { self.name() }
     }

@@ -24,6 +24,7 @@ pub(crate) enum Fault {
 impl Fault {
     /// The faults that can be noticed only if the threads affected each other.
     pub const BETWEEN_THREADS: [Self; 2] = [Self::Stale, Self::NoWaiting];
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub const ALL: [Self; 3] = [Self::ChangedResult, Self::Stale, Self::NoWaiting];
 
     /// The history with this fault, in each of the places that it can go.
@@ -99,6 +100,7 @@ fn beginning(history: &History, length: usize) -> History {
 }
 
 /// Whether some operation returned, and with more than a refusal such as "empty" or "failed".
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn has_success(history: &History) -> bool {
     let succeeded = |op: &Op| !matches!(op.result.first(), Value::NULL | Value::FALSE);
     history.ops().any(|(_, op)| !op.pending && !op.is_fence() && succeeded(op))

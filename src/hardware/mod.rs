@@ -8,4 +8,5 @@ pub(crate) mod host;
 pub(crate) mod litmus;
 #[cfg(feature = "cli")]
 pub(crate) mod plugin;
+#[cfg(feature = "cli")]
 pub(crate) mod subjects;

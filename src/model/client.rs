@@ -38,10 +38,12 @@ impl Session {
         Self { role, ..self }
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub const fn attempt(self) -> Self {
         Self { may_be_refused: true, ..self }
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub const fn with_few_values(self) -> Self {
         Self { few_values: true, ..self }
     }
@@ -54,6 +56,7 @@ pub(crate) enum Sharing {
     Among(u32),
     /// The threads go through the objects in the same order, with this many sessions on each.
     /// This suits objects that can be raced on only once.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     InTurn(u32),
 }
 

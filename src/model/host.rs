@@ -22,6 +22,7 @@ pub(crate) struct Host {
 pub(crate) struct TickRate(pub f64);
 
 impl TickRate {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn nanoseconds(self, ticks: f64) -> f64 {
         ticks / self.0
     }

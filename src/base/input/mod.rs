@@ -13,6 +13,7 @@ pub(crate) use lines::Lines;
 use crate::base::{Error, Result, bail, interrupt};
 
 /// Opens a file, or standard input for `-`. Reading a pipe or a terminal fails after Ctrl-C.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn open(path: &Path) -> Result<Box<dyn Read + Send>> {
     let file = if path == Path::new("-") {
         io::stdin().as_fd().try_clone_to_owned().map(File::from)

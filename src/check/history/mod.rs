@@ -21,8 +21,12 @@ use std::sync::OnceLock;
 
 pub use condition::Condition;
 use search::Action;
-pub(crate) use staleness::{staleness, staleness_buckets};
-pub(crate) use witness::{Role, TimelineRow, Witness};
+pub(crate) use staleness::staleness;
+#[cfg(feature = "cli")]
+pub(crate) use staleness::staleness_buckets;
+pub(crate) use witness::Witness;
+#[cfg(feature = "cli")]
+pub(crate) use witness::{Role, TimelineRow};
 
 use crate::base::{Resources, Shortage, Ticks, Verdict};
 use crate::model::history::{History, OpId};

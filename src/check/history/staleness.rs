@@ -27,6 +27,7 @@ pub(crate) fn staleness(history: &History) -> Vec<Ticks> {
 }
 
 /// The highest value and the count of each power-of-two bucket that has stores in it.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn staleness_buckets(ticks: &Histogram<u64>) -> Vec<(u64, u64)> {
     const FIRST_BUCKET: u64 = 63;
     let mut buckets: Vec<(u64, u64)> = Vec::new();

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::Refutation;
 use super::axioms::{self, Edge, Inconsistency, Source};
 use super::table::columns;
 use crate::base::{Resources, Steps};
@@ -24,14 +25,6 @@ impl Resources for Capped<'_> {
     fn memory(&self) -> usize {
         self.1.memory()
     }
-}
-
-/// The search's proof that no run explains a trace.
-#[derive(Clone, Debug)]
-pub(crate) struct Refutation {
-    pub model: Model,
-    /// The accesses that the proof mentions, in order.
-    pub evidence: Vec<AccessId>,
 }
 
 impl Refutation {

@@ -4,31 +4,47 @@
 //! checked by code that the search does not share: a run is taken again on
 //! [`Machine`](crate::model::machine::Machine), and a refutation is explained as a cycle by [`axioms`].
 
+#[cfg(feature = "cli")]
 pub(crate) mod axe;
+#[cfg(feature = "cli")]
 mod axioms;
+#[cfg(feature = "cli")]
 mod cycle;
+#[cfg(feature = "cli")]
 mod histories;
 mod schedule;
 mod search;
 pub(crate) mod table;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "cli")]
 mod witness;
 
-pub(crate) use cycle::Refutation;
+#[cfg(feature = "cli")]
 pub(crate) use histories::{Call, HistoryEvent};
 pub(crate) use schedule::Schedule;
 use search::Found;
 
 use crate::base::{Resources, Shortage};
 use crate::model::machine::Model;
-use crate::model::trace::Trace;
+use crate::model::trace::{AccessId, Trace};
 
 /// Whether a model allows a trace.
 #[derive(Clone, Debug)]
 pub(crate) enum Replay {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     Legal(Schedule),
     Illegal(Refutation),
+}
+
+/// The search's proof that no run explains a trace.
+#[derive(Clone, Debug)]
+pub(crate) struct Refutation {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    pub model: Model,
+    /// The accesses that the proof mentions, in order.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    pub evidence: Vec<AccessId>,
 }
 
 /// Decides whether some run of the `model` machine keeps to the trace's stamps and returns its

@@ -44,6 +44,7 @@ impl Schedule {
 
     /// The same run with each flush as early as it can be, so that a store stays in its buffer
     /// only while another thread still uses what it will replace, or an older store is held up.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn with_early_flushes(&self, trace: &Trace) -> Self {
         // A step's slot is its index, or for a flush the slot of the step that it has to follow.
         let mut issued = FxHashMap::default();

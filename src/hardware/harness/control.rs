@@ -9,7 +9,9 @@ use std::time::{Duration, Instant};
 
 use tsotrace_asm::{Bare, Fence, Memory, NamedWords, Word};
 
-use super::{Feedback, Observer, Plan, Skew, Subject, record};
+#[cfg(feature = "cli")]
+use super::Skew;
+use super::{Feedback, Observer, Plan, Subject, record};
 use crate::base::{CpuId, Result, Ticks};
 use crate::model::client::{Client, Role, Session, Sharing};
 use crate::model::history::recording::RecordedRound;

@@ -21,7 +21,9 @@ mod watchdog;
 
 pub(crate) use crew::{Feedback, Observer, Plan, Recorded, Stop, record};
 pub(crate) use provoke::Provoked;
-pub(crate) use recorder::{Script, overhead};
+pub(crate) use recorder::Script;
+#[cfg(feature = "cli")]
+pub(crate) use recorder::overhead;
 pub(crate) use skew::Skew;
 pub(crate) use subject::{Objects, Subject};
 pub(crate) use tape::{Tape, blank_client};

@@ -215,12 +215,14 @@ pub(super) fn fence_point(slot: &Slot) {
 
 /// The ticks that it takes to record a call that does nothing, and to take two stamps alone.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) struct Overhead {
     pub recorded: f64,
     pub stamps: f64,
 }
 
 /// Measures both in turn, many times over, and keeps the medians.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn overhead() -> Overhead {
     const CALLS: usize = 256;
     const REPEATS: usize = 501;

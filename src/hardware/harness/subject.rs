@@ -30,6 +30,7 @@ pub(crate) trait Objects: Send + Sync {
 
     /// The first object for the simulated machine, if its code is written against `Memory`. What
     /// holds for one holds for several (Burckhardt et al., Corollary 5).
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     fn explorable(&self) -> Option<&dyn AnyObject> {
         None
     }
@@ -73,6 +74,7 @@ type Factory = dyn Fn(usize, usize) -> Box<dyn Objects> + Send + Sync;
 #[derive(Clone)]
 pub(crate) struct Subject {
     pub name: Cow<'static, str>,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub summary: &'static str,
     pub spec: &'static Spec,
     pub client: &'static Client,
@@ -81,14 +83,17 @@ pub(crate) struct Subject {
     pub fenced: &'static [MethodId],
     pub max_threads: usize,
     /// The code has a deliberate bug. No checker is told.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub broken: bool,
     /// Every access is logged, as well as every call.
     pub traced: bool,
     /// The code is a user's, and does not reach memory through the harness.
     pub foreign: bool,
     /// The code means something only on the simulated machine.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub simulated: bool,
     /// The threads and operations that `explore` tries, if its usual number would take too long.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub explored_at: Option<(usize, usize)>,
     make: Arc<Factory>,
 }
@@ -109,6 +114,7 @@ impl Subject {
     }
 
     /// A subject whose objects ignore the `Memory` that they are given, as a plugin's do.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn foreign<O: Object>(
         name: &'static str,
         spec: &'static Spec,
@@ -145,26 +151,32 @@ impl Subject {
         }
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn fenced(self, methods: &'static [MethodId]) -> Self {
         Self { fenced: methods, ..self }
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn at_most(self, max_threads: usize) -> Self {
         Self { max_threads, ..self }
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn broken(self) -> Self {
         Self { broken: true, ..self }
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn simulated(self) -> Self {
         Self { simulated: true, ..self }
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn explored_at(self, threads: usize, ops: usize) -> Self {
         Self { explored_at: Some((threads, ops)), ..self }
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn traced(self) -> Self {
         Self { traced: true, ..self }
     }

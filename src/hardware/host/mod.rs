@@ -8,8 +8,12 @@ mod pin;
 mod topology;
 pub(crate) mod usage;
 
-pub(crate) use crate::model::host::{Host, TickRate};
+pub(crate) use crate::model::host::Host;
+#[cfg(feature = "cli")]
+pub(crate) use crate::model::host::TickRate;
 pub(crate) use barrier::{Abandoned, SpinBarrier};
 pub(crate) use cpus::{allowed_cpus, choose_cpus, cpu_list, parse_cpu_list};
 pub(crate) use pin::{current_cpu, on_cpus, pin};
-pub(crate) use topology::{Relation, Topology};
+#[cfg(feature = "cli")]
+pub(crate) use topology::Relation;
+pub(crate) use topology::Topology;

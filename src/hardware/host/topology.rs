@@ -79,6 +79,7 @@ impl Topology {
         self.cores.contains_key(&cpu)
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn relation(&self, a: CpuId, b: CpuId) -> Relation {
         match (self.core(a), self.core(b)) {
             (Some(a), Some(b)) if a == b => Relation::SmtSibling,
@@ -89,6 +90,7 @@ impl Topology {
     }
 
     /// Whether one is a performance core and the other an efficiency core, or the like.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn differ_in_type(&self, a: CpuId, b: CpuId) -> bool {
         self.core_types.get(&a).zip(self.core_types.get(&b)).is_some_and(|(a, b)| a != b)
     }

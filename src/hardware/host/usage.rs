@@ -32,6 +32,7 @@ impl Drop for Meter {
 
 /// Runs `work`, which starts and ends metered threads on `cpus`. Also returns the share of the
 /// time that they were running, on the CPU where it was least.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) fn with_running_share<T>(cpus: &[CpuId], work: impl FnOnce() -> T) -> (T, f64) {
     let read = || -> Vec<_> {
         let totals = cpus.iter().filter_map(|cpu| TOTALS.get(cpu.0 as usize));

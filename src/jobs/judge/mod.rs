@@ -3,6 +3,7 @@
 
 mod books;
 mod evidence;
+#[cfg(feature = "cli")]
 mod file;
 mod replays;
 mod rig;
@@ -13,7 +14,12 @@ mod tests;
 mod trial;
 
 pub(crate) use books::Keep;
+#[cfg(feature = "cli")]
 pub(crate) use file::{FileReport, judge_history, judge_recording};
 pub(crate) use rig::Rig;
-pub(crate) use tally::{Standing, Tally};
-pub(crate) use trial::{Progress, Trial, TrialReport};
+#[cfg(feature = "cli")]
+pub(crate) use tally::Standing;
+pub(crate) use tally::Tally;
+#[cfg(feature = "cli")]
+pub(crate) use trial::Progress;
+pub(crate) use trial::{Trial, TrialReport};

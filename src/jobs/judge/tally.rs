@@ -80,12 +80,14 @@ impl Judgement {
         self.anomaly.as_ref().map_or(0, |stale| stale.len().max(1) as u64)
     }
 
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn ran_out(&self) -> bool {
         self.decisions.iter().any(|(_, decision)| matches!(decision, Decision::Unknown(_)))
             || self.replayed.as_ref().is_some_and(Replayed::ran_out)
     }
 
     /// Whether a tally may want to keep the round.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn is_notable(&self) -> bool {
         self.anomaly.is_some() || self.fails()
     }
@@ -280,6 +282,7 @@ impl Tally {
     }
 
     /// One anomaly, with the flush order that explains it, and the round that it is from.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn anomaly(&self, budget: Budget) -> Option<(Witness, &RecordedRound)> {
         let (_, round) = self.clearest.as_ref()?;
         let witness = Witness::find(&round.history, Condition::Lin, &budget.start_explaining())?;

@@ -32,7 +32,9 @@ pub(crate) struct Trial<'a> {
 /// How far a run has got.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Progress {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub operations: u64,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub anomalies: u64,
 }
 
@@ -40,9 +42,12 @@ pub(crate) struct Progress {
 pub(crate) struct TrialReport {
     pub tally: Tally,
     pub ending: Ending,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub cpus: Vec<CpuId>,
     /// The larger of the bounds measured before and after.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub skew: Ticks,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub elapsed: Duration,
     /// Whether a recording was saved.
     pub recorded: bool,

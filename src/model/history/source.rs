@@ -16,8 +16,10 @@ pub(super) const MAX_NESTING: usize = 64;
 pub(crate) enum Source<'r> {
     History(History),
     /// Rounds, to be read one at a time.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     Recording(Box<Reader<'r>>),
     /// Traces of accesses, likewise.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     Axe(axe::Reader<'r>),
 }
 

@@ -8,6 +8,7 @@ use crate::model::history::{Op, Value, Values};
 
 pub(crate) const READ: MethodId = MethodId(0);
 pub(crate) const ADD: MethodId = MethodId(1);
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) const FETCH_ADD: MethodId = MethodId(2);
 
 pub(crate) static SPEC: Spec = Spec {

@@ -9,6 +9,7 @@ use crate::model::history::{Op, Value, Values};
 
 pub(crate) const PUSH: MethodId = MethodId(0);
 pub(crate) const TAKE: MethodId = MethodId(1);
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) const STEAL: MethodId = MethodId(2);
 
 pub(crate) static SPEC: Spec = Spec::new(

@@ -12,6 +12,7 @@ use crate::model::history::{Op, Values};
 /// `wait` or `protect`.
 pub(crate) const REGISTER: MethodId = MethodId(0);
 /// `notify` or `retire`.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) const ACT: MethodId = MethodId(1);
 
 pub(crate) static WAKEUP: Spec = Spec::new(

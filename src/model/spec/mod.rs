@@ -63,6 +63,7 @@ pub(crate) enum Family {
 #[derive(Debug)]
 pub(crate) struct Spec {
     pub name: &'static str,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub summary: &'static str,
     pub family: Family,
     /// Indexed by [`MethodId`].

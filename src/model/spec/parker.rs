@@ -7,6 +7,7 @@ use crate::model::history::{Op, Values};
 
 pub(crate) const PREPARE: MethodId = MethodId(0);
 pub(crate) const PARK: MethodId = MethodId(1);
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) const UNPARK: MethodId = MethodId(2);
 
 pub(crate) static SPEC: Spec = Spec::new(

@@ -7,6 +7,7 @@ use crate::model::history::{Op, Values};
 
 pub(crate) const CONTAINS: MethodId = MethodId(0);
 pub(crate) const ADD: MethodId = MethodId(1);
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) const REMOVE: MethodId = MethodId(2);
 
 pub(crate) static SPEC: Spec = Spec {

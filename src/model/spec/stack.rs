@@ -8,6 +8,7 @@ use super::{Method, MethodId, Model, Spec, State, Step};
 use crate::model::history::{Op, Value, Values};
 
 pub(crate) const PUSH: MethodId = MethodId(0);
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) const POP: MethodId = MethodId(1);
 
 pub(crate) static SPEC: Spec = Spec::new(

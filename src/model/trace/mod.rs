@@ -212,6 +212,7 @@ impl Trace {
     }
 
     /// Every access, in order of [`AccessId`].
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn accesses(&self) -> impl Iterator<Item = (AccessId, Action)> {
         self.all_threads().flat_map(|(thread, part)| {
             let numbered = (0..).zip(&part.accesses);
@@ -240,6 +241,7 @@ impl Trace {
     }
 
     /// The stamps between which an access ran.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn window(&self, id: AccessId) -> (Ticks, Ticks) {
         let thread = self.thread(id.thread);
         let call = thread.operation_of(id.index as usize).map(|index| &thread.operations[index]);

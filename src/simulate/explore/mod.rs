@@ -42,6 +42,7 @@ mod report;
 mod saved;
 mod search;
 mod simulated;
+#[cfg(feature = "cli")]
 pub(crate) mod subjects;
 mod system;
 #[cfg(test)]

@@ -61,6 +61,7 @@ impl Report {
     }
 
     /// Why the verdict is not ok.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub(crate) fn reason(&self) -> Option<&str> {
         self.counterexample.as_ref().map(|it| it.objection.as_str()).or(self.doubt.as_deref())
     }

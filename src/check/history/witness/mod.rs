@@ -12,6 +12,7 @@ mod shrink;
 mod timeline;
 mod wording;
 
+#[cfg(feature = "cli")]
 pub(crate) use rows::{Role, TimelineRow};
 
 use super::parts::Part;

@@ -9,7 +9,9 @@ mod writer;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use reader::{Reader, StoredRound};
+pub(crate) use reader::Reader;
+#[cfg(feature = "cli")]
+pub(crate) use reader::StoredRound;
 pub(crate) use round::{EncodedRound, RecordedRound};
 pub(crate) use writer::Writer;
 

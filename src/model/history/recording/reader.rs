@@ -14,6 +14,7 @@ use crate::model::trace::Variable;
 
 pub(crate) struct Reader<'r> {
     blocks: Blocks<BufReader<Box<dyn Read + 'r>>>,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub origin: Origin,
     pub spec: &'static Spec,
     pub skew: Ticks,
@@ -36,6 +37,7 @@ pub(crate) struct StoredRound {
 }
 
 impl StoredRound {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn decode(&self) -> Result<RecordedRound> {
         let history = History::new(self.spec, self.skew);
         self.bytes.decode(self.version, history, &self.methods, self.variables.as_ref()).ok_or_else(
@@ -89,6 +91,7 @@ impl<'r> Reader<'r> {
     }
 
     /// The next round, or `None` after the last.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn next_round(&mut self) -> Result<Option<StoredRound>> {
         if self.ending.is_some() {
             return Ok(None);

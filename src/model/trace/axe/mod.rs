@@ -16,6 +16,7 @@ use syntax::{Cursor, Instruction, Statement};
 
 /// One trace of a file.
 #[derive(Debug)]
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) struct NamedTrace {
     /// The line of its first statement.
     pub line: u64,
@@ -35,6 +36,7 @@ impl<'r> Reader<'r> {
     }
 
     /// The statements up to the next `check`, or up to the end of the file.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn next_trace(&mut self) -> Result<Option<NamedTrace>> {
         let mut builder = Builder::default();
         let (mut name, mut first_line, mut checked) = (None, None, false);
