@@ -69,7 +69,9 @@ fn copies_and_links_count_once_and_other_runs_add_up() {
         soak(&folder, &format!("{copy}/soak"), "a", "1/1", &[cell("dcl", [0, 1], json!({}))]);
     }
     folder.write_lines("later.json", &[with(run("a", "dcl", "ok"), json!({"seed": 8}))]);
-    let summary = json!({"workload": "dcl", "verdict": "ok", "host": host("a"), "operations": 9});
+    let summary = json!({"workload": "dcl", "kind": "subject", "verdict": "ok", "host": host("a"),
+                         "operations": 9, "rounds": 1, "anomalies": 0, "violations": 0,
+                         "stretches": 1, "good_seconds": 1, "blind_seconds": 0, "void_seconds": 0});
     folder.write_lines("one/soak/summary.json", &[summary]);
     folder.write("slurm-1.out", "a log").write("one/report.html", "<!DOCTYPE html>");
     symlink(folder.path("."), folder.path("one/loop")).unwrap();

@@ -173,3 +173,26 @@ impl Sources {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::history::recording::{EncodedRound, Ending, Reader, Writer};
+
+    #[test]
+    fn a_recording_that_ends_in_a_hang_is_no_copy_of_one_that_does_not() {
+        let (root, sample) = (tempfile::tempdir().unwrap(), "tests/data/seqlock-v1.tsot");
+        let mut reader = Reader::new(std::fs::File::open(sample).unwrap(), None).unwrap();
+        let paths = [sample.into(), root.path().join("hung.tsot")];
+        let mut writer = Writer::create(&paths[1], &reader.origin).unwrap();
+        while let Some(round) = reader.next_round().unwrap() {
+            writer.round(&EncodedRound::new(&round.decode().unwrap())).unwrap();
+        }
+        let ending = Ending { failure: Some("it hung".into()), ..Ending::default() };
+        writer.finish(reader.skew, &ending).unwrap();
+        let results = gather(Inputs::find(&paths), &Questions::DEFAULT, &|| ());
+        assert!(
+            results.findings.iter().any(|it| it.finding.claim == Claim::Failed("it hung".into()))
+        );
+    }
+}

@@ -95,13 +95,14 @@ impl Printed {
             None => {}
         }
         let digest = Identity::of(&line.to_string());
-        if self.lines.contains(&digest) || self.stored.covers(&line) {
+        if self.lines.contains(&digest) {
             return Ok(false);
         }
         let Some(kind) = Kind::with_keys(&|key| line.get(key).is_some()) else { bail!("{ADVICE}") };
         let summaries = kind.read(&line)?.into_iter().map(|summary| (summary, source.to_owned()));
         // A soak's record has a verdict for each set of CPUs, which a summary has no room for.
         match SoakRecord::deserialize(&line) {
+            Ok(record) if self.stored.covers(&record) => return Ok(false),
             Ok(record) => self.soaks.push(record),
             Err(_) => self.summaries.extend(summaries),
         }

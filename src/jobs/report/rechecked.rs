@@ -72,7 +72,7 @@ impl InputFile {
         };
         let digest = match (digest, &summaries[..], &error) {
             (_, [], Some(error)) => return Err(error.clone()),
-            (None, [recording], _) => Identity::of(&recording.identity),
+            (None, [recording], _) => Identity::of(&(recording.identity, recording.counts.verdict)),
             _ => Identity::of(&(digest, named)),
         };
         Ok(Some(Rechecked { summaries, error, digest, is_witness: named.is_some(), excerpt }))

@@ -3,15 +3,15 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
-
 use super::walk::InputFile;
 use super::{PlacedFinding, Results};
-use crate::base::parallel;
 use crate::base::text::counted;
+use crate::base::{CpuId, distinct, parallel};
 use crate::jobs::check::Questions;
 use crate::jobs::findings::{Claim, Evidence, Finding};
-use crate::jobs::soak::{Fleet, Launch, SoakRecord, ViolationRecord, WorkloadKind, lost_time};
+use crate::jobs::soak::{
+    Fleet, Launch, SoakCounts, SoakRecord, ViolationRecord, WorkloadKind, lost_time,
+};
 
 /// Reads the files of launches. One that is damaged must not cost the report all the others.
 pub(super) fn read(files: &[PathBuf], results: &mut Results) -> Vec<SoakRecord> {
@@ -26,25 +26,38 @@ pub(super) fn read(files: &[PathBuf], results: &mut Results) -> Vec<SoakRecord> 
     records
 }
 
-/// The operations that soaks' folders hold, by the names of the host and the workload.
+/// The names of a host and a workload, and a set of CPUs, or none for the total.
+type Key = (String, String, Vec<CpuId>);
+
+fn counts_of(record: &SoakRecord) -> impl Iterator<Item = (Key, &SoakCounts)> {
+    let key = |cpus: &[CpuId]| (record.host.name.clone(), record.workload.clone(), cpus.to_vec());
+    let total = (key(&[]), &record.counts);
+    record.placements.iter().map(move |set| (key(&set.cpus), &set.counts)).chain([total])
+}
+
+/// What soaks' folders hold.
 #[derive(Default)]
-pub(super) struct Stored(HashMap<[String; 2], u64>);
+pub(super) struct Stored(HashMap<Key, SoakCounts>);
 
 impl Stored {
     pub fn of(records: &[SoakRecord]) -> Self {
         let mut stored = Self::default();
-        for SoakRecord { host, workload, counts, .. } in records {
-            let sum = stored.0.entry([host.name.clone(), workload.clone()]).or_default();
-            *sum = sum.saturating_add(counts.operations);
+        for (key, counts) in records.iter().flat_map(counts_of) {
+            *stored.0.entry(key).or_default() += counts;
         }
         stored
     }
 
-    /// Whether a line of JSON only sums up what the folders hold.
-    pub fn covers(&self, line: &Value) -> bool {
-        let key = [&line["host"]["name"], &line["workload"]];
-        let counted = self.0.get(&key.map(|it| it.as_str().unwrap_or_default().to_owned()));
-        counted.is_some_and(|&counted| Some(counted) >= line["operations"].as_u64())
+    /// Whether a line of JSON only sums up what the folders hold. A soak's counts never fall, so a
+    /// line that has more of anything is from another soak.
+    pub fn covers(&self, line: &SoakRecord) -> bool {
+        let figures = |it: &SoakCounts| {
+            [it.operations, it.violations, it.withdrawn, it.good.0, it.blind.0, it.void.0]
+        };
+        counts_of(line).all(|(key, part)| {
+            let fits = |whole| figures(part).into_iter().zip(figures(whole)).all(|(a, b)| a <= b);
+            self.0.get(&key).is_some_and(fits)
+        })
     }
 }
 
@@ -52,6 +65,7 @@ impl Stored {
 /// and only then are the recordings that they name opened.
 pub(super) fn add(records: &[SoakRecord], json: Option<&str>, results: &mut Results) {
     results.lapses.extend(lost_time(records));
+    results.sources.gaps.extend(distinct(records.iter().flat_map(|it| it.missing.clone())));
     for record @ SoakRecord { host, counts, verdict, reason, .. } in records {
         let topic = record.place(&[]).topic;
         results.add_counts(Some(host), &topic, &counts.summed(Some(*verdict), reason.clone()));

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use super::Sources;
 use crate::base::input::{self, Lines};
 use crate::base::{Error, Result, bail, files, interrupt};
+use crate::jobs::soak::{VIOLATIONS, saved_nothing};
 
 /// A pipe has to be kept in memory, since an input is read more than once.
 const MAX_PIPE_BYTES: u64 = 256 << 20;
@@ -68,7 +69,7 @@ impl Inputs {
     /// A soak has already counted the recordings that it keeps, and its files lead to them.
     fn drop_soaks_evidence(&mut self) {
         let folder = |path: &Path| Some(identity(&fs::metadata(path).ok()?));
-        let kept = self.soaks.iter().filter_map(|file| folder(&file.with_file_name("violations")));
+        let kept = self.soaks.iter().filter_map(|file| folder(&file.with_file_name(VIOLATIONS)));
         let kept: HashSet<_> = kept.collect();
         let is_kept =
             |path: &Path| folder(&path.with_file_name(".")).is_some_and(|it| kept.contains(&it));
@@ -131,9 +132,7 @@ impl Inputs {
         };
         let before = found(self);
         let paths = files::entries(folder)?;
-        if paths.is_empty() && folder.join(".lock").exists() {
-            self.sources.gaps.push(format!("the soak in {} saved nothing", folder.display()));
-        }
+        self.sources.gaps.extend(saved_nothing(folder, &paths));
         paths.iter().for_each(|path| self.visit(path, false));
         if is_named && found(self) == before && !interrupt::requested() {
             bail!("this folder holds no results");

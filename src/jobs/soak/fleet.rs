@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 
-use super::folder::{LOCK, is_launch};
+use super::folder::{is_launch, saved_nothing};
 use super::{Launch, Micros, Shard, SoakRecord, Totals};
 use crate::base::files::{entries, protect};
 use crate::base::text::listed;
@@ -39,6 +39,8 @@ impl Fleet {
         files.iter().for_each(|file| protect(file));
         let mut fleet = Self::of(files.iter().map(|it| Launch::open(it)).collect::<Result<_>>()?);
         fleet.gaps.extend(gaps);
+        let missing = fleet.gaps.first().map(|_| listed(&mut fleet.gaps.iter().cloned()));
+        fleet.records.iter_mut().for_each(|record| record.missing.clone_from(&missing));
         Ok(fleet)
     }
 
@@ -102,10 +104,7 @@ fn search(
         return Ok(());
     }
     let paths = entries(folder)?;
-    // A soak that died before its first save has left only its lock.
-    if paths.is_empty() && folder.join(LOCK).exists() {
-        gaps.push(format!("the soak in {} saved nothing", folder.display()));
-    }
+    gaps.extend(saved_nothing(folder, &paths));
     for path in paths {
         if is_launch(&path) {
             files.push(path);

@@ -13,9 +13,9 @@ use super::launch::EXTENSION;
 use crate::base::files::entries;
 use crate::base::{ColdSort, Error, Result};
 
-pub(super) const VIOLATIONS: &str = "violations";
+pub(crate) const VIOLATIONS: &str = "violations";
 const SCRATCH: &str = ".scratch";
-pub(super) const LOCK: &str = ".lock";
+const LOCK: &str = ".lock";
 const RESERVE: &str = "reserve";
 /// Room for a recording, and for the counts of a small host.
 const RESERVE_BYTES: usize = 256 << 10;
@@ -120,6 +120,12 @@ impl Drop for Folder {
 
 pub(super) fn is_launch(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == EXTENSION) && path.is_file()
+}
+
+/// Names a soak that died before its first save, and so has left no `entries` beside its lock.
+pub(crate) fn saved_nothing(folder: &Path, entries: &[PathBuf]) -> Option<String> {
+    let died = entries.is_empty() && folder.join(LOCK).exists();
+    died.then(|| format!("the soak in {} saved nothing", folder.display()))
 }
 
 /// Makes a rename survive a power cut, on the file systems that can.

@@ -29,6 +29,7 @@ use std::path::Path;
 
 pub(crate) use counts::{Micros, SoakCounts};
 pub(crate) use fleet::Fleet;
+pub(crate) use folder::{VIOLATIONS, saved_nothing};
 pub(crate) use launch::Launch;
 pub(crate) use record::{SetRecord, SoakRecord, ViolationRecord, by_host, lost_time};
 pub(crate) use settings::SoakRequest;

@@ -32,6 +32,9 @@ pub(crate) struct SoakRecord {
     pub reason: Option<String>,
     #[serde(default)]
     pub host_time: HostTime,
+    /// What the totals that this is part of lack, which leaves them inconclusive at best.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub missing: Option<String>,
 }
 
 /// A workload on one set of CPUs.
@@ -134,6 +137,7 @@ impl SoakRecord {
                 placements,
                 reason: None,
                 host_time: host_time.clone(),
+                missing: None,
             };
             Self { reason: record.explain(), ..record }
         };

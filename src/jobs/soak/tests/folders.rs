@@ -6,6 +6,8 @@ use std::path::Path;
 use super::{place, workload};
 use crate::base::{CpuId, Verdict};
 use crate::hardware::host::{Host, TickRate};
+use crate::jobs::check::Questions;
+use crate::jobs::report::{Inputs, gather};
 use crate::jobs::soak::{
     CpuSet, DistinctViolation, Fleet, Folder, Launch, Loss, LostTime, Micros, SoakCounts,
     SoakSettings,
@@ -182,4 +184,25 @@ fn a_folder_has_one_writer() {
     assert!(Folder::open(root.path()).unwrap_err().to_string().contains("another soak"));
     drop(first);
     assert!(Folder::open(root.path()).is_ok());
+}
+
+#[test]
+fn a_report_passes_over_only_the_json_that_a_folder_accounts_for() {
+    let root = tempfile::tempdir().unwrap();
+    let soak = |name: &str, operations, violations, shard: &str| {
+        let (folder, mut launch) = (root.path().join(name), launch_on("a"));
+        launch.settings.shard = shard.parse().unwrap();
+        work(&mut launch, operations);
+        let failures = SoakCounts { violations, ..SoakCounts::default() };
+        launch.totals.add_counts(workload("seqlock"), place(), &failures);
+        save(&folder, &launch);
+        let (json, fleet) = (folder.with_extension("json"), Fleet::read(&[&folder]).unwrap());
+        fs::write(&json, serde_json::to_string(&fleet.records[0]).unwrap()).unwrap();
+        (folder, json)
+    };
+    let report = |paths: &[_]| gather(Inputs::find(paths), &Questions::DEFAULT, &|| ());
+    let (long, its_json) = soak("long", 1000, 0, "1/1");
+    assert_eq!(report(&[long.clone(), its_json]).sources.repeats.len(), 1);
+    assert_eq!(report(&[long, soak("short", 10, 1, "1/1").1]).verdict(), Some(Verdict::Violation));
+    assert_eq!(report(&[soak("half", 10, 0, "1/2").1]).verdict(), Some(Verdict::Inconclusive));
 }
