@@ -5,9 +5,10 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{LazyLock, Mutex};
 use std::time::SystemTime;
 
+use super::parallel::lock;
 use super::{Error, Result};
 
 /// A file's device and inode, which are the same under all its names, and its birth, since a
@@ -19,19 +20,20 @@ fn file_id(path: &Path) -> Option<FileId> {
     Some((metadata.dev(), metadata.ino(), metadata.created().ok()))
 }
 
-fn inputs() -> MutexGuard<'static, HashSet<FileId>> {
-    static INPUTS: LazyLock<Mutex<HashSet<FileId>>> = LazyLock::new(Mutex::default);
-    INPUTS.lock().unwrap_or_else(PoisonError::into_inner)
-}
+static INPUTS: LazyLock<Mutex<HashSet<FileId>>> = LazyLock::new(Mutex::default);
 
 fn is_input(path: &Path) -> bool {
-    file_id(path).is_some_and(|file| inputs().contains(&file))
+    file_id(path).is_some_and(|file| lock(&INPUTS).contains(&file))
 }
 
 /// Names one of the command's inputs, which no output may replace from now on. `-` is standard input.
 #[cfg(feature = "cli")]
 pub(crate) fn protect(input: &Path) {
-    inputs().extend(file_id(if input == Path::new("-") { Path::new("/dev/stdin") } else { input }));
+    lock(&INPUTS).extend(file_id(if input == Path::new("-") {
+        Path::new("/dev/stdin")
+    } else {
+        input
+    }));
 }
 
 /// Refuses to go on if what is printed would land in an input, as with `>> FILE`.

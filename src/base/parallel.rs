@@ -6,7 +6,7 @@
 use std::cell::Cell;
 use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{LazyLock, Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 /// How many threads can run at once.
@@ -44,10 +44,14 @@ pub(crate) fn map<'a, T: Sync, R: Send>(items: &'a [T], job: impl Fn(&'a T) -> R
     let results: Vec<_> = items.iter().map(|_| Mutex::new(None)).collect();
     for_each(items.len(), &|index| {
         let result = job(&items[index]);
-        *results[index].lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
+        *lock(&results[index]) = Some(result);
     });
-    let take = |result: Mutex<_>| result.into_inner().unwrap_or_else(PoisonError::into_inner);
-    results.into_iter().filter_map(take).collect()
+    results.iter().filter_map(|result| lock(result).take()).collect()
+}
+
+/// A thread's panic is passed on by whoever joins it, so a poisoned lock is no news.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use super::{Error, Result};
+
 /// Escapes control characters, so that a name from a user's file cannot steer the terminal.
 pub(crate) fn printable(text: &str) -> Cow<'_, str> {
     let steers =
@@ -57,6 +59,39 @@ pub(crate) fn wrapped(text: &str, indent: &str) -> String {
         }
     }
     lines.join("\n")
+}
+
+/// Lines in which the cells line up, each starting with `indent`. `is_right` says which columns are
+/// aligned to the right.
+pub(crate) fn aligned(
+    rows: &[Vec<String>],
+    indent: &str,
+    is_right: &dyn Fn(usize) -> bool,
+) -> String {
+    let length = |cell: &String| printable(cell).chars().count();
+    let width = |column| rows.iter().filter_map(|row| row.get(column).map(length)).max();
+    let widths = Vec::from_iter((0..).map_while(width));
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().enumerate().map(|(column, cell)| {
+            let (cell, gap) = (printable(cell), " ".repeat(widths[column] - length(cell)));
+            if is_right(column) { gap + &cell } else { cell.into_owned() + &gap }
+        });
+        format!("{indent}{}", Vec::from_iter(cells).join("  ")).trim_end().to_owned()
+    };
+    Vec::from_iter(rows.iter().map(line)).join("\n")
+}
+
+/// The one of `all` that has this name. `kind` says in the error what they are.
+pub(crate) fn choose<T: Copy>(
+    kind: &str,
+    name: &str,
+    all: &[T],
+    name_of: fn(T) -> &'static str,
+) -> Result<T> {
+    all.iter().copied().find(|&it| name_of(it) == name).ok_or_else(|| {
+        let names = Vec::from_iter(all.iter().copied().map(name_of)).join(", ");
+        Error::new(format_args!("unknown {kind} `{name:.40}`; choose from {names}"))
+    })
 }
 
 #[cfg(test)]

@@ -15,7 +15,7 @@ use crate::jobs::record::Record;
 use crate::model::machine::Model;
 use crate::output::{terminal, text};
 use crate::simulate::explore::subjects::Composition;
-use crate::simulate::explore::{BUDGET, Bound, Criterion, Settings, model_named};
+use crate::simulate::explore::{BUDGET, Bound, Criterion, Settings};
 
 /// Check every execution of a bounded client, on the simulated machine
 ///
@@ -45,7 +45,7 @@ pub(super) struct Args {
     )]
     criteria: Vec<Criterion>,
     /// The machine: sc, tso or pso
-    #[arg(long, default_value = "tso", value_parser = model_named)]
+    #[arg(long, default_value = "tso", value_parser = Model::named)]
     model: Model,
     /// Find the fewest fences that repair the subject, and the fences that it does not need
     #[arg(long)]

@@ -60,7 +60,7 @@ pub(super) struct Checking {
     #[arg(long = "condition", value_name = "LIST", value_delimiter = ',', value_parser = Asked::parse)]
     conditions: Vec<Asked>,
     /// The machine that a traced recording's accesses are replayed on: sc, tso or pso [default: tso]
-    #[arg(long, value_parser = model)]
+    #[arg(long, value_parser = Model::named)]
     model: Option<Model>,
     /// A specification from `tsotrace list --specs`, in place of the file's own
     #[arg(long, value_name = "NAME", value_parser = Spec::named)]
@@ -79,10 +79,6 @@ impl Checking {
         let budget = Budget { time, memory, parallel: true };
         Questions { conditions, model, spec, budget, ..Questions::DEFAULT }
     }
-}
-
-fn model(name: &str) -> Result<Model> {
-    Model::named(name).ok_or_else(|| Error::new("choose from sc, tso, pso"))
 }
 
 #[derive(Debug, clap::Args)]

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use tsotrace_asm::Fence;
 
 use super::trace::Action;
-use crate::base::ThreadId;
+use crate::base::text::choose;
+use crate::base::{Result, ThreadId};
 
 /// Which buffered stores may reach memory, and when. Each allows all that the one before it does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -34,8 +35,8 @@ impl Model {
         }
     }
 
-    pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|model| model.name().eq_ignore_ascii_case(name))
+    pub fn named(name: &str) -> Result<Self> {
+        choose("model", &name.to_ascii_lowercase(), &Self::ALL, Self::name)
     }
 }
 

@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 use super::text;
 use crate::base::text::printable;
 use crate::base::{Error, Verdict};
@@ -11,7 +9,7 @@ use crate::jobs::record::{Counts, Record, seconds};
 use crate::jobs::soak::{Fleet, by_host};
 
 /// One subject or test.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(crate) struct Case {
     pub name: String,
     /// `None` if an error left it without one. An inconclusive case counts as skipped.

@@ -40,7 +40,7 @@ pub(crate) fn litmus_tests() -> Result<String> {
         let test = litmus::parse(builtin.text)?;
         let outcomes = litmus::outcomes(&test, &litmus::BUDGET.start())?;
         let observation = outcomes.witnesses(&test, Model::Tso).observation().to_string();
-        let threads = test.thread_count().to_string();
+        let threads = test.threads.len().to_string();
         Ok(vec![test.name, threads, observation, test.description.unwrap_or_default()])
     };
     let rows = Builtin::ALL.iter().map(row).collect::<Result<Vec<_>>>()?;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::base::Error;
+use crate::base::text::choose;
 
 /// A correctness condition. `docs/conditions.md` defines each, and says what it can miss.
 #[derive(
@@ -65,9 +66,6 @@ impl FromStr for Condition {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::ALL.into_iter().find(|condition| condition.name() == name).ok_or_else(|| {
-            let names = Self::ALL.map(Self::name).join(", ");
-            Error::new(format_args!("unknown condition `{name}`; choose from {names}"))
-        })
+        choose("condition", name, &Self::ALL, Self::name)
     }
 }

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use crate::base::ThreadId;
-use crate::base::text::printable;
+use crate::base::text::aligned;
 use crate::model::machine::{Location, Machine, Model, Store};
 use crate::model::trace::{Access, Action, Variable};
 
@@ -141,15 +141,7 @@ impl Row {
     }
 }
 
-/// Indented lines in which the cells line up. Every row has the same number of cells.
+/// Indented lines in which the cells line up.
 pub(super) fn columns(rows: &[Vec<String>]) -> String {
-    let width =
-        |column: usize| rows.iter().map(|row| printable(&row[column]).chars().count()).max();
-    let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).filter_map(width).collect();
-    let line = |row: &Vec<String>| {
-        let cells =
-            row.iter().zip(&widths).map(|(cell, width)| format!("  {:width$}", printable(cell)));
-        cells.collect::<String>().trim_end().to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+    aligned(rows, "  ", &|_| false)
 }

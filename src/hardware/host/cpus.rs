@@ -72,6 +72,12 @@ pub(crate) fn cpu_list(cpus: &[CpuId]) -> String {
     runs.collect::<Vec<_>>().join(",")
 }
 
+/// Each two of `cpus` once, in the list's order.
+#[cfg(feature = "cli")]
+pub(crate) fn cpu_pairs(cpus: &[CpuId]) -> impl Iterator<Item = [CpuId; 2]> {
+    cpus.iter().enumerate().flat_map(|(at, &a)| cpus[at + 1..].iter().map(move |&b| [a, b]))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

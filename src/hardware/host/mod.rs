@@ -12,6 +12,8 @@ pub(crate) use crate::model::host::Host;
 #[cfg(feature = "cli")]
 pub(crate) use crate::model::host::TickRate;
 pub(crate) use barrier::{Abandoned, SpinBarrier};
+#[cfg(feature = "cli")]
+pub(crate) use cpus::cpu_pairs;
 pub(crate) use cpus::{allowed_cpus, choose_cpus, cpu_list, parse_cpu_list};
 pub(crate) use pin::{current_cpu, on_cpus, pin};
 #[cfg(feature = "cli")]

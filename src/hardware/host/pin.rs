@@ -1,10 +1,11 @@
 //! Pinning threads, and proving that it worked.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::thread;
 
 use super::{SpinBarrier, Topology, allowed_cpus, cpu_list};
+use crate::base::parallel::lock;
 use crate::base::{CpuId, Error, Result, ThreadId, bail};
 
 /// Pins the calling thread to `cpu`, and checks that it now runs there.
@@ -51,10 +52,9 @@ pub(crate) fn on_cpus<T: Send>(
     let results: Vec<_> = cpus.iter().map(|_| Mutex::new(None)).collect();
     run_pinned(cpus, &|thread, barrier| {
         let result = work(thread, barrier);
-        *results[thread.index()].lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
+        *lock(&results[thread.index()]) = Some(result);
     })?;
-    let take = |result: Mutex<_>| result.into_inner().unwrap_or_else(PoisonError::into_inner);
-    Ok(results.into_iter().filter_map(take).collect())
+    Ok(results.iter().filter_map(|result| lock(result).take()).collect())
 }
 
 /// Not generic, since starting threads takes a great deal of code.

@@ -13,7 +13,7 @@ mod tuning;
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
@@ -22,6 +22,7 @@ use tuner::Tuner;
 pub(crate) use tuning::Tuning;
 
 use super::host::{Abandoned, SpinBarrier, on_cpus};
+use crate::base::parallel::lock;
 use crate::base::{CpuId, Result, interrupt};
 use crate::model::litmus::{Outcomes, State, Test};
 
@@ -111,10 +112,6 @@ pub(crate) fn run(test: &Test, outcomes: &Outcomes, plan: Plan) -> Result<Run> {
         let _ = crew.work(thread.index(), barrier, rng, director.as_deref_mut());
     })?;
     Ok(director.into_inner().unwrap_or_else(PoisonError::into_inner).run)
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// What the threads share. A barrier lies between each write and the reads of it.

@@ -1,8 +1,9 @@
 //! Watches a plugin's `create` and `destroy`, which run where the harness's watchdog does not look.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::Duration;
 
+use crate::base::parallel::lock;
 use crate::hardware::harness::Task;
 
 /// How often to call [`Watch::poll`]. Counting polls and not time makes a suspension harmless.
@@ -23,15 +24,11 @@ struct Calls {
     got_null: bool,
 }
 
-fn calls() -> MutexGuard<'static, Calls> {
-    CALLS.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 pub(super) fn watched<T>(function: &'static str, call: impl FnOnce() -> T) -> T {
     let task = Task::current();
-    calls().open.push((function, task));
+    lock(&CALLS).open.push((function, task));
     let result = call();
-    let mut calls = calls();
+    let mut calls = lock(&CALLS);
     calls.open.retain(|&(_, other)| other != task);
     calls.changes += 1;
     result
@@ -39,7 +36,7 @@ pub(super) fn watched<T>(function: &'static str, call: impl FnOnce() -> T) -> T 
 
 /// Leaves it to the [`Watch`] to end the process. A panic here would count as a violation.
 pub(super) fn report_null() -> ! {
-    calls().got_null = true;
+    lock(&CALLS).got_null = true;
     loop {
         std::thread::park();
     }
@@ -62,7 +59,7 @@ pub(crate) struct Watch {
 
 impl Watch {
     pub fn poll(&mut self) -> Option<Trouble> {
-        let calls = calls();
+        let calls = lock(&CALLS);
         if calls.got_null {
             return Some(Trouble::Null);
         }

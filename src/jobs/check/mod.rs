@@ -26,7 +26,7 @@ pub(crate) struct Asked {
 
 impl Asked {
     pub fn parse(name: &str) -> Result<Self> {
-        match (name.to_ascii_lowercase().parse(), Model::named(name)) {
+        match (name.to_ascii_lowercase().parse(), Model::named(name).ok()) {
             (Err(error), None) => bail!("{error}, or for Axe traces from sc, tso, pso"),
             (condition, model) => Ok(Self { condition: condition.ok(), model }),
         }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::text::counted;
 use crate::base::{Budget, CpuId, Result, Verdict, distinct, interrupt};
+use crate::hardware::host::cpu_pairs;
 use crate::hardware::litmus::{self as hardware, Plan};
 pub(crate) use crate::hardware::litmus::{Run, Strategy, Tuning};
 use crate::model::litmus::State;
@@ -152,11 +153,9 @@ fn judge(
     } else if could_vary && !varied && run.found_after.is_none() {
         return Ok(Err(Doubt::NoRace));
     }
-    for (index, &second) in run.cpus.iter().enumerate() {
-        for &first in &run.cpus[..index] {
-            if !control([first, second])? {
-                return Ok(Err(Doubt::NoStoreBuffering(first, second)));
-            }
+    for [first, second] in cpu_pairs(&run.cpus) {
+        if !control([first, second])? {
+            return Ok(Err(Doubt::NoStoreBuffering(first, second)));
         }
     }
     Ok(Ok(Verdict::Ok))

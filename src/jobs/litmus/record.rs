@@ -122,7 +122,7 @@ impl Study {
         let record = LitmusRecord {
             file,
             name: test.name.clone(),
-            threads: test.thread_count(),
+            threads: test.threads.len(),
             condition: test.condition_text(),
             plain,
             fences,

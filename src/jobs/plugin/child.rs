@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::Offer;
 use super::process::Death;
 use crate::base::{Error, Result, interrupt};
-use crate::check::history::Condition;
+
 use crate::hardware::harness::Subject;
 use crate::hardware::plugin::{self, POLL, Trouble, Watch};
 use crate::jobs::findings::{Claim, Evidence, Finding};
@@ -133,7 +133,7 @@ impl SentRecord {
         Self { record, findings, unsaved }
     }
 
-    pub fn into_record(self, conditions: &[Condition]) -> RunRecord {
+    pub fn into_record(self) -> RunRecord {
         let Self { mut record, findings, unsaved } = self;
         let finding = |(claim, texts): (_, Vec<_>)| Finding {
             claim,
@@ -141,9 +141,6 @@ impl SentRecord {
         };
         record.rounds.findings = findings.into_iter().map(finding).collect();
         record.rounds.unsaved = unsaved.into_iter().map(Error::new).collect();
-        let answers = &mut record.rounds.verdicts.0;
-        *answers =
-            conditions.iter().filter_map(|it| answers.swap_remove_entry(it.name())).collect();
         record
     }
 }

@@ -69,7 +69,7 @@ impl Offer {
             None => process::delegate(&task, settings.time + witnesses + OVERTIME, &tidy)?,
         };
         let (failure, doubt) = match answer {
-            Answer::Ran(sent) => return Ok(sent.into_record(&settings.conditions)),
+            Answer::Ran(sent) => return Ok(sent.into_record()),
             Answer::Died(Death::Fault(how)) => (Some(format!("the plugin {how}")), None),
             Answer::Died(Death::Late(how)) => (None, Some(format!("the plugin {how}"))),
             Answer::Died(Death::Outside(doubt)) => (None, Some(doubt)),

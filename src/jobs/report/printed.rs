@@ -116,7 +116,7 @@ impl Printed {
         let cores = self.cores.into_runs().map(|(it, source)| (Benchmark::Cores(it), source));
         for (benchmark, source) in fences.chain(locks).chain(cores) {
             self.summaries.extend(benchmark.summaries().into_iter().map(|it| (it, source.clone())));
-            results.add_host(&benchmark.setup().host);
+            results.host(Some(&benchmark.setup().host));
             results.benchmarks.push(benchmark);
         }
         self.summaries

@@ -118,10 +118,6 @@ impl Results {
         }
     }
 
-    pub(super) fn add_host(&mut self, host: &Host) {
-        self.host(Some(host));
-    }
-
     pub(super) fn add_counts(&mut self, host: Option<&Host>, topic: &Topic, counts: &Counts) {
         self.host(host).topics.entry(topic.clone()).or_default().add(counts);
     }
@@ -134,12 +130,12 @@ impl Results {
         verdict: Option<Verdict>,
     ) {
         let verdicts = self.host(host).verdicts.entry(topic.clone()).or_default();
-        let known = verdicts.entry(in_order(cpus)).or_default();
+        let known = verdicts.entry(distinct(cpus.to_vec())).or_default();
         *known = verdict.max(*known);
     }
 
     pub(super) fn add_distance(&mut self, host: &Host, cpus: &[CpuId], distance: String) {
-        self.host(Some(host)).distances.insert(in_order(cpus), distance);
+        self.host(Some(host)).distances.insert(distinct(cpus.to_vec()), distance);
     }
 
     /// Counts a host's results a second way: by how far apart the CPUs were.
@@ -160,12 +156,8 @@ impl Results {
         self.hosts.is_empty()
     }
 
-    fn host(&mut self, host: Option<&Host>) -> &mut HostResults {
+    pub(super) fn host(&mut self, host: Option<&Host>) -> &mut HostResults {
         let new = || HostResults { host: host.cloned(), ..HostResults::default() };
         self.hosts.entry(host_key(host)).or_insert_with(new)
     }
-}
-
-fn in_order(cpus: &[CpuId]) -> Vec<CpuId> {
-    distinct(cpus.iter().copied())
 }

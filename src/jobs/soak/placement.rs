@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use super::{CpuSet, Distance};
 use crate::base::{ColdSort, CpuId, distinct};
-use crate::hardware::host::{Relation, Topology};
+use crate::hardware::host::{Relation, Topology, cpu_pairs};
 
 /// A family gets no more layouts once it has this many pairs, which bounds a launch's size. It is
 /// enough for every pair of 16 CPUs.
@@ -43,12 +43,12 @@ impl<'a> Planner<'a> {
         if width > 2 {
             return vec![Family { width, layouts: self.groupings(width) }];
         }
-        let classes = distinct(pairs(&self.cpus).map(|[a, b]| self.class(a, b)));
+        let classes = distinct(cpu_pairs(&self.cpus).map(|[a, b]| self.class(a, b)));
         classes.into_iter().map(|class| Family { width, layouts: self.pairings(class) }).collect()
     }
 
     fn pairings(&mut self, class: Distance) -> Vec<Layout> {
-        let all = pairs(&self.cpus).filter(|&[a, b]| self.class(a, b) == class).count();
+        let all = cpu_pairs(&self.cpus).filter(|&[a, b]| self.class(a, b) == class).count();
         let (mut tried, mut layouts) = (BTreeSet::new(), Vec::new());
         while tried.len() < all.min(PAIRS_PER_FAMILY) {
             let mut free = self.cpus.clone();
@@ -78,7 +78,7 @@ impl<'a> Planner<'a> {
     fn layout<'c>(&self, sets: impl Iterator<Item = &'c [CpuId]>) -> Layout {
         let place = |set: &[CpuId]| {
             let class =
-                pairs(set).map(|[a, b]| self.class(a, b)).max().unwrap_or(Distance::Unknown);
+                cpu_pairs(set).map(|[a, b]| self.class(a, b)).max().unwrap_or(Distance::Unknown);
             let mut cpus = set.to_vec();
             cpus.cold_sort();
             CpuSet { cpus, class }
@@ -97,10 +97,6 @@ impl<'a> Planner<'a> {
             Relation::Unknown => Distance::Unknown,
         }
     }
-}
-
-fn pairs(cpus: &[CpuId]) -> impl Iterator<Item = [CpuId; 2]> {
-    cpus.iter().enumerate().flat_map(|(at, &b)| cpus[..at].iter().map(move |&a| [a, b]))
 }
 
 /// Takes pairs that `fit` out of `free` until there are none. The lower CPU of a pair is first.

@@ -81,7 +81,7 @@ impl Workload {
                 ..=2 => vec![2],
                 crowd => vec![2, crowd],
             },
-            Self::Litmus { test, .. } => vec![test.thread_count().max(2)],
+            Self::Litmus { test, .. } => vec![test.threads.len().max(2)],
         }
     }
 }

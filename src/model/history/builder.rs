@@ -1,6 +1,7 @@
 //! Puts the operations of a text file in order, and refuses those that make no history.
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{History, MAX_THREADS, ObjectId, Op, Symbols, Thread};
 use crate::base::{Error, Result, Ticks, bail};
@@ -11,7 +12,7 @@ pub(super) struct Builder {
     thread_of_label: FxHashMap<u64, usize>,
     /// The line of each operation, in the shape of `history.threads`.
     lines: Vec<Vec<u64>>,
-    objects: FxHashMap<String, ObjectId>,
+    objects: IndexSet<String, FxBuildHasher>,
 }
 
 impl Builder {
@@ -30,12 +31,8 @@ impl Builder {
     }
 
     pub fn object(&mut self, name: &str) -> ObjectId {
-        if let Some(&object) = self.objects.get(name) {
-            return object;
-        }
-        let object = ObjectId(self.objects.len() as u32);
-        self.objects.insert(name.to_owned(), object);
-        object
+        let known = self.objects.get_index_of(name);
+        ObjectId(known.unwrap_or_else(|| self.objects.insert_full(name.to_owned()).0) as u32)
     }
 
     pub fn push(&mut self, label: u64, op: Op, fences: &[Ticks], line: u64) -> Result<()> {
@@ -77,9 +74,7 @@ impl Builder {
             refuse_overlaps(thread, lines)?;
         }
         history.threads.sort_by_key(|thread| thread.label);
-        let mut names: Vec<_> = objects.into_iter().map(|(name, object)| (object, name)).collect();
-        names.sort_unstable();
-        history.object_names = names.into_iter().map(|(_, name)| name).collect();
+        history.object_names = objects.into_iter().collect();
         Ok(history)
     }
 }

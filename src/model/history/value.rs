@@ -1,8 +1,11 @@
 //! Arguments and results, each packed into one word.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use crate::base::parallel::lock;
 
 /// Null, a boolean, an integer or a string. Two values of one history are equal exactly when
 /// their words are.
@@ -102,13 +105,7 @@ impl std::fmt::Display for Literal {
 /// The strings and large integers of a history. The table only grows, and clones share it, so a
 /// value means the same in every history cut from the same one.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Symbols(Arc<Mutex<Table>>);
-
-#[derive(Debug, Default)]
-struct Table {
-    literals: Vec<Literal>,
-    values: FxHashMap<Literal, Value>,
-}
+pub(crate) struct Symbols(Arc<Mutex<IndexSet<Literal, FxBuildHasher>>>);
 
 impl Symbols {
     pub fn pack(&self, literal: &Literal) -> Value {
@@ -118,13 +115,7 @@ impl Symbols {
             Literal::Integer(number) if number.unsigned_abs() < Value::LARGE.into() => {
                 Value(number as i64)
             }
-            _ => {
-                let table = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
-                *table.values.entry(literal.clone()).or_insert_with(|| {
-                    table.literals.push(literal.clone());
-                    Value(Value::FIRST_SYMBOL + table.literals.len() as i64 - 1)
-                })
-            }
+            _ => Value(Value::FIRST_SYMBOL + lock(&self.0).insert_full(literal.clone()).0 as i64),
         }
     }
 
@@ -151,9 +142,8 @@ impl Symbols {
             (Value::TRUE | Value::FALSE, _) => Literal::Bool(value == Value::TRUE),
             _ if !value.is_datum() => Literal::Null,
             _ => {
-                let table = self.0.lock().unwrap_or_else(PoisonError::into_inner);
                 let index = value.0.abs_diff(Value::FIRST_SYMBOL) as usize;
-                table.literals.get(index).cloned().unwrap_or(Literal::Null)
+                lock(&self.0).get_index(index).cloned().unwrap_or(Literal::Null)
             }
         }
     }

@@ -99,10 +99,6 @@ pub(crate) struct State(pub Vec<i128>);
 impl Test {
     pub const MAX_THREADS: usize = 16;
 
-    pub fn thread_count(&self) -> usize {
-        self.threads.len()
-    }
-
     /// Whether `state` satisfies the proposition after `exists`, `~exists` or `forall`.
     pub fn matches(&self, state: &State) -> bool {
         self.condition.holds(&|atom| atom.holds(&state.0))

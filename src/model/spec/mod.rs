@@ -24,7 +24,8 @@ pub(crate) use derived::Signature;
 pub(crate) use method::{Access, Method, MethodId, Type};
 pub(crate) use model::{Behaviour, Context, CustomModel, Effect, Model, State, Step, Timed};
 
-use crate::base::{Error, Result, bail};
+use crate::base::text::choose;
+use crate::base::{Result, bail};
 use crate::model::history::{Literal, Op, Symbols, Value, Values};
 
 /// Every built-in specification.
@@ -120,13 +121,7 @@ impl Spec {
     }
 
     pub fn named(name: &str) -> Result<&'static Self> {
-        ALL.iter().copied().find(|spec| spec.name == name).ok_or_else(|| {
-            let names: Vec<_> = ALL.iter().map(|spec| spec.name).collect();
-            Error::new(format_args!(
-                "unknown specification `{name:.40}`; choose from {}",
-                names.join(", ")
-            ))
-        })
+        choose("specification", name, ALL, |spec| spec.name)
     }
 
     #[inline]

@@ -8,8 +8,8 @@ use super::overview::HostRow;
 use super::parts::{Fitted, Look, Room, key};
 use super::words::counted;
 use super::{Overview, subjects};
-use crate::base::Verdict;
-use crate::base::{ColdSort, CpuId, distinct};
+use crate::base::{ColdSort, CpuId, Verdict, distinct};
+use crate::hardware::host::cpu_pairs;
 
 /// The maps that are open at first. Those of outlying hosts come first.
 const OPEN: usize = 3;
@@ -56,8 +56,7 @@ fn placements<'a>(row: &HostRow<'a>) -> impl Iterator<Item = &'a Vec<CpuId>> {
 }
 
 fn pairs(cpus: &[CpuId]) -> impl Iterator<Item = Pair> {
-    let cpus = if cpus.len() > LARGEST_SET { &[] } else { cpus };
-    cpus.iter().enumerate().flat_map(|(at, &a)| cpus[at + 1..].iter().map(move |&b| [a, b]))
+    cpu_pairs(if cpus.len() > LARGEST_SET { &[] } else { cpus })
 }
 
 fn figure(row: &HostRow<'_>) -> Markup {

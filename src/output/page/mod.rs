@@ -19,7 +19,7 @@ mod timeline;
 mod witnesses;
 mod words;
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{DOCTYPE, PreEscaped, html};
 
 use crate::jobs::report::Results;
 use overview::Overview;
@@ -33,7 +33,7 @@ pub(crate) fn render(results: &Results) -> (String, String) {
     let overview = &Overview::of(results);
     let headline = Headline::of(overview);
     let (witnesses, anchors) = witnesses::section(overview);
-    let sections: [(&str, &str, Option<Markup>); 8] = [
+    let sections = [
         ("hosts", "Hosts", matrix::section(overview, &anchors)),
         ("subjects", "Subjects", subjects::section(overview)),
         ("core-pairs", "Core pairs", core_pairs::section(overview)),

@@ -9,9 +9,9 @@ pub(crate) mod litmus;
 pub(crate) mod run;
 pub(crate) mod soak;
 
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 
-use crate::base::text::printable;
+use crate::base::text::{aligned, printable};
 
 pub(crate) fn saved(path: impl Display) -> String {
     format!("Saved {}", printable(&path.to_string()))
@@ -22,26 +22,7 @@ pub(crate) fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String
     let mut lines =
         vec![Vec::from_iter(headings.iter().map(|it| it.trim_start_matches('>').into()))];
     lines.extend(rows);
-    align(headings, &lines)
-}
-
-fn align(headings: &[&str], lines: &[Vec<String>]) -> String {
-    let mut widths = vec![0; headings.len()];
-    for line in lines {
-        widths.iter_mut().zip(line).for_each(|(width, it)| *width = it.chars().count().max(*width));
-    }
-    let mut text = String::new();
-    for line in lines {
-        for ((cell, width), heading) in line.iter().zip(&widths).zip(headings) {
-            let gap = " ".repeat(width - cell.chars().count());
-            let (left, right) = if heading.starts_with('>') { (&gap, cell) } else { (cell, &gap) };
-            let _ = write!(text, "{left}{right}  ");
-        }
-        text.truncate(text.trim_end_matches(' ').len());
-        text.push('\n');
-    }
-    text.pop();
-    text
+    aligned(&lines, "", &|column| headings.get(column).is_some_and(|it| it.starts_with('>')))
 }
 
 #[cfg(test)]

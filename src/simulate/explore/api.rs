@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use super::client::{Client, Session};
 use super::problem::Problem;
-use super::{
-    BUDGET, Bound, Explorable, NamedWords, Report, Saved, Settings, Simulated, Word, model_named,
-};
+use super::{BUDGET, Bound, Explorable, NamedWords, Report, Saved, Settings, Simulated, Word};
 use crate::base::{Budget, Resources, Result, bail};
+use crate::model::client::Role;
+use crate::model::machine::Model;
 use crate::model::object::{Call, Caller};
 use crate::model::reply::Reply;
 use crate::model::spec::{Access, MethodId, Spec};
@@ -39,19 +39,12 @@ pub struct Exploration<'a> {
     spec: Result<&'static Spec>,
     words: &'a dyn NamedWords,
     methods: Vec<(&'a str, Body<'a>)>,
-    sessions: Vec<(Kind, Vec<&'a str>)>,
+    /// Who may run each, whether its first call is an attempt, and its methods.
+    sessions: Vec<(Role, bool, Vec<&'a str>)>,
     settings: Settings,
     condition: &'a str,
     model: &'a str,
     budget: Budget,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    Anyone,
-    Attempt,
-    Owner,
-    Others,
 }
 
 impl<'a> Exploration<'a> {
@@ -107,22 +100,22 @@ impl<'a> Exploration<'a> {
     /// Lets any thread call these methods in a row, as one operation. Without any session, any
     /// thread may call any method.
     pub fn session(self, methods: &[&'a str]) -> Self {
-        self.offer(Kind::Anyone, methods)
+        self.offer(Role::Anyone, false, methods)
     }
 
     /// A [`session`](Self::session) that ends at once if its first call returns `false` or `None`.
     pub fn attempt(self, methods: &[&'a str]) -> Self {
-        self.offer(Kind::Attempt, methods)
+        self.offer(Role::Anyone, true, methods)
     }
 
     /// A [`session`](Self::session) for thread 0 only, such as the one writer's.
     pub fn owner_session(self, methods: &[&'a str]) -> Self {
-        self.offer(Kind::Owner, methods)
+        self.offer(Role::Owner, false, methods)
     }
 
     /// A [`session`](Self::session) for every thread but thread 0.
     pub fn guest_session(self, methods: &[&'a str]) -> Self {
-        self.offer(Kind::Others, methods)
+        self.offer(Role::Guest, false, methods)
     }
 
     /// How many threads there are, and the most sessions that each runs. The default is 3 of 3.
@@ -183,13 +176,13 @@ impl<'a> Exploration<'a> {
         self.pose(saved.settings, |problem, budget| problem.replay(&saved, budget))
     }
 
-    fn offer(mut self, kind: Kind, methods: &[&'a str]) -> Self {
-        self.sessions.push((kind, methods.to_vec()));
+    fn offer(mut self, role: Role, is_attempt: bool, methods: &[&'a str]) -> Self {
+        self.sessions.push((role, is_attempt, methods.to_vec()));
         self
     }
 
     fn chosen(&self) -> Result<Settings> {
-        let (criterion, model) = (self.condition.parse()?, model_named(self.model)?);
+        let (criterion, model) = (self.condition.parse()?, Model::named(self.model)?);
         Ok(Settings { criterion, model, ..self.settings })
     }
 
@@ -207,19 +200,20 @@ impl<'a> Exploration<'a> {
             }
             code.methods.push((method, &**body));
         }
-        let each_alone: Vec<_> = self.methods.iter().map(|it| (Kind::Anyone, vec![it.0])).collect();
+        let each_alone: Vec<_> =
+            self.methods.iter().map(|it| (Role::Anyone, false, vec![it.0])).collect();
         let sessions = if self.sessions.is_empty() { &each_alone } else { &self.sessions };
         let method = |name: &&str| match spec.method_named(name)? {
             method if method == MethodId::FENCE || code.body(method).is_some() => Ok(method),
             _ => bail!("a session calls `{name}`, but no `method` gives its code"),
         };
-        let session = |(kind, names): &(Kind, Vec<&str>)| {
+        let session = |(_, is_attempt, names): &(Role, bool, Vec<&str>)| {
             let methods = names.iter().map(method).collect::<Result<Vec<_>>>()?;
-            Session::new(spec, &methods, *kind == Kind::Attempt)
+            Session::new(spec, &methods, *is_attempt)
         };
         let without =
-            |kind| sessions.iter().filter(|it| it.0 != kind).map(session).collect::<Result<_>>();
-        let client = Client::new(without(Kind::Others)?, without(Kind::Owner)?)?;
+            |role| sessions.iter().filter(|it| it.0 != role).map(session).collect::<Result<_>>();
+        let client = Client::new(without(Role::Guest)?, without(Role::Owner)?)?;
         let problem = Problem::new(spec.name, &code, spec, client, settings)?;
         ask(&problem, &self.budget.start())
     }

@@ -1,11 +1,11 @@
-//! What an exploration can be asked to check, and on which machine.
+//! What an exploration can be asked to check.
 
 use std::fmt;
 use std::str::FromStr;
 
+use crate::base::text::choose;
 use crate::base::{Error, Result};
 use crate::check::history::Condition;
-use crate::model::machine::Model;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Criterion {
@@ -43,16 +43,6 @@ impl FromStr for Criterion {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::all().find(|criterion| criterion.name() == name).ok_or_else(|| {
-            let names = Self::all().map(Self::name).collect::<Vec<_>>().join(", ");
-            Error::new(format_args!("unknown condition `{name:.40}`; choose from {names}"))
-        })
+        choose("condition", name, &Vec::from_iter(Self::all()), Self::name)
     }
-}
-
-pub(crate) fn model_named(name: &str) -> Result<Model> {
-    Model::named(name).ok_or_else(|| {
-        let names = Model::ALL.map(Model::name).join(", ");
-        Error::new(format_args!("unknown model `{name:.40}`; choose from {names}"))
-    })
 }

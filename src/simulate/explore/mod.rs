@@ -49,10 +49,8 @@ mod system;
 mod tests;
 
 use std::fmt::Arguments;
-use std::hash::Hash;
-use std::time::Duration;
 
-use rustc_hash::FxBuildHasher;
+use std::time::Duration;
 
 pub use api::{Exploration, Invocation};
 pub use outcomes::outcomes;
@@ -61,12 +59,13 @@ pub use simulated::Simulated;
 pub use tsotrace_asm::{Fence, Memory, NamedWords, Word};
 
 pub(crate) use client::Bound;
-pub(crate) use criterion::{Criterion, model_named};
+pub(crate) use criterion::Criterion;
 pub(crate) use fences::Advice;
 pub(crate) use instruction::{Line, Place};
 pub(crate) use problem::Settings;
 pub(crate) use saved::Saved;
 
+use super::{Interned, intern};
 use crate::base::{Budget, Error, Shortage};
 use crate::model::object::{AnyObject, Call, Caller};
 use crate::model::reply::Reply;
@@ -113,11 +112,4 @@ impl From<Error> for Halt {
     fn from(error: Error) -> Self {
         Self::Refused(Box::new(error))
     }
-}
-
-/// Distinct values, numbered in the order in which they were first seen.
-type Interned<T> = indexmap::IndexSet<T, FxBuildHasher>;
-
-fn intern<T: Hash + Eq>(table: &mut Interned<T>, value: T) -> u32 {
-    table.insert_full(value).0 as u32
 }

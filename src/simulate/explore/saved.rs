@@ -6,9 +6,10 @@ use std::io::Read;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Bound, Settings, model_named};
+use super::{Bound, Settings};
 use crate::base::input::Lines;
 use crate::base::{Error, Result, bail};
+use crate::model::machine::Model;
 
 const VERSION: u64 = 1;
 /// Far more than any counterexample has.
@@ -81,7 +82,7 @@ impl Saved {
         let Header { subject, threads, ops, model, condition, .. } = parse(text)?;
         let settings = Settings {
             bound: Bound { threads, ops },
-            model: model_named(&model)?,
+            model: Model::named(&model)?,
             criterion: condition.parse()?,
             ..Settings::DEFAULT
         };

@@ -5,11 +5,12 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-use super::thread::{Automaton, Id, Move, Next, Numbering};
+use super::thread::{Automaton, Id, Move, Next};
 use super::{Rules, Stop};
 use crate::base::Resources;
 use crate::model::litmus::{Holder, State, Test};
 use crate::model::machine::Location;
+use crate::simulate::{Interned, intern};
 
 /// Each thread's state, and then the value in each location.
 type Configuration = SmallVec<[Id; INLINE]>;
@@ -26,7 +27,7 @@ pub(super) fn final_states(
 ) -> Result<BTreeSet<State>, Stop> {
     let automaton = |thread| Automaton::new(thread, &test.locations, rules);
     let threads = test.threads.iter().map(automaton).collect();
-    let mut search = Search { test, threads, values: Numbering::new() };
+    let mut search = Search { test, threads, values: Interned::default() };
     let start = search.start()?;
     // While the table doubles, the old one and the new one are both there.
     let spilled = if start.spilled() { 2 * (size_of_val(&*start) + 16) } else { 0 };
@@ -95,13 +96,14 @@ fn closure(seed: usize, needs: &[Agents]) -> Agents {
 struct Search<'a> {
     test: &'a Test,
     threads: Vec<Automaton<'a>>,
-    values: Numbering<u64>,
+    values: Interned<u64>,
 }
 
 impl Search<'_> {
     fn start(&mut self) -> Result<Configuration, Stop> {
         let locals = self.threads.iter_mut().map(Automaton::start);
-        let memory = self.test.locations.iter().map(|variable| self.values.id(variable.initial));
+        let memory =
+            self.test.locations.iter().map(|variable| intern(&mut self.values, variable.initial));
         locals.chain(memory.map(Ok)).collect()
     }
 
@@ -169,7 +171,7 @@ impl Search<'_> {
             Holder::Register { thread, register } => {
                 self.threads[thread].registers(locals[thread])[register.index()]
             }
-            Holder::Memory(location) => *self.values.get(memory[location.index()]),
+            Holder::Memory(location) => self.values[memory[location.index()] as usize],
         }))
     }
 }

@@ -7,8 +7,6 @@
 //! a store on its way into the buffer, a fence that finds the buffer empty. Running those at once
 //! loses no final state, and leaves only reads and flushes to be interleaved.
 
-use std::hash::Hash;
-
 use rustc_hash::FxHashMap;
 
 use super::cpu::Cpu;
@@ -17,37 +15,15 @@ use crate::model::litmus::instruction::Instruction;
 use crate::model::litmus::{Thread, Variable};
 use crate::model::machine::{Location, Model, Store};
 use crate::simulate::buffer::{Buffer, Entry};
+use crate::simulate::{Interned, intern};
 
 /// The most states that one thread may have. A loop that counts its turns has no end of them.
 const MAX_STATES: usize = 1 << 17;
 /// The most stores in one buffer. Only a loop can pass it.
 const MAX_BUFFERED: usize = 256;
 
-/// The number that a [`Numbering`] gave to something.
+/// The number that [`intern`] gave to something.
 pub(super) type Id = u32;
-
-/// Numbers things densely, in order of first sight.
-pub(super) struct Numbering<T> {
-    ids: FxHashMap<T, Id>,
-    items: Vec<T>,
-}
-
-impl<T: Clone + Eq + Hash> Numbering<T> {
-    pub fn new() -> Self {
-        Self { ids: FxHashMap::default(), items: Vec::new() }
-    }
-
-    pub fn id(&mut self, item: T) -> Id {
-        *self.ids.entry(item).or_insert_with_key(|item| {
-            self.items.push(item.clone());
-            self.items.len() as Id - 1
-        })
-    }
-
-    pub fn get(&self, id: Id) -> &T {
-        &self.items[id as usize]
-    }
-}
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Local {
@@ -99,7 +75,7 @@ pub(super) struct Automaton<'a> {
     variables: &'a [Variable],
     rules: Rules,
     loops: bool,
-    states: Numbering<Local>,
+    states: Interned<Local>,
     nodes: Vec<Node>,
     /// The stores in all the states' buffers.
     buffered: usize,
@@ -109,7 +85,7 @@ pub(super) struct Automaton<'a> {
 
 impl<'a> Automaton<'a> {
     pub fn new(thread: &'a Thread, variables: &'a [Variable], rules: Rules) -> Self {
-        let (states, nodes, steps) = (Numbering::new(), Vec::new(), FxHashMap::default());
+        let (states, nodes, steps) = (Interned::default(), Vec::new(), FxHashMap::default());
         Self { thread, variables, rules, loops: thread.loops(), states, nodes, buffered: 0, steps }
     }
 
@@ -136,19 +112,19 @@ impl<'a> Automaton<'a> {
     }
 
     pub fn registers(&self, state: Id) -> &[u64] {
-        &self.states.get(state).cpu.registers
+        &self.states[state as usize].cpu.registers
     }
 
     /// Moves the oldest buffered store, if there is one, to memory.
-    pub fn flush(&mut self, state: Id, values: &mut Numbering<u64>) -> Result<Option<Move>, Stop> {
-        let (known, local) = (self.nodes[state as usize].flush, self.states.get(state));
+    pub fn flush(&mut self, state: Id, values: &mut Interned<u64>) -> Result<Option<Move>, Stop> {
+        let (known, local) = (self.nodes[state as usize].flush, &self.states[state as usize]);
         if known.is_some() {
             return Ok(known);
         }
         let Some(location) = local.buffer.flushable(Model::Tso).next() else { return Ok(None) };
         let mut local = local.clone();
         let value = local.buffer.flush(location);
-        let write = Some(Store { location, value: values.id(value) });
+        let write = Some(Store { location, value: intern(values, value) });
         let flush = Some(Move { to: self.settle(local)?, write });
         self.nodes[state as usize].flush = flush;
         Ok(flush)
@@ -159,17 +135,17 @@ impl<'a> Automaton<'a> {
         &mut self,
         state: Id,
         memory: Option<Id>,
-        values: &mut Numbering<u64>,
+        values: &mut Interned<u64>,
     ) -> Result<Option<Move>, Stop> {
         if let Some(&known) = self.steps.get(&(state, memory)) {
             return Ok(known);
         }
-        let mut local = self.states.get(state).clone();
+        let mut local = self.states[state as usize].clone();
         let at = local.cpu.next;
         let write =
-            execute(&mut local, &self.thread.code[at], memory.map_or(0, |id| *values.get(id)));
+            execute(&mut local, &self.thread.code[at], memory.map_or(0, |id| values[id as usize]));
         let write =
-            write.map(|Store { location, value }| Store { location, value: values.id(value) });
+            write.map(|Store { location, value }| Store { location, value: intern(values, value) });
         local.turns += u32::from(self.rules.loop_bound.is_some() && local.cpu.next <= at);
         let step = match self.rules.loop_bound {
             Some(bound) if local.turns > bound => None,
@@ -201,12 +177,12 @@ impl<'a> Automaton<'a> {
         if local.buffer.entries().len() > MAX_BUFFERED || self.nodes.len() > MAX_STATES {
             return Err(Stop::TooLarge);
         }
-        let id = self.states.id(local);
+        let id = intern(&mut self.states, local);
         if id as usize == self.nodes.len() {
-            self.buffered += self.states.get(id).buffer.entries().len();
+            self.buffered += self.states[id as usize].buffer.entries().len();
             self.nodes.push(Node {
                 next,
-                future: self.footprint(self.states.get(id)),
+                future: self.footprint(&self.states[id as usize]),
                 flush: None,
             });
         }

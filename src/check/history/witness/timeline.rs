@@ -4,6 +4,7 @@
 use super::rows::{Role, TimelineRow};
 use super::{Action, Witness};
 use crate::base::Ticks;
+use crate::base::text::aligned;
 use crate::model::history::OpId;
 
 /// A witness that could not be cut down further is shown only near its culprit.
@@ -13,7 +14,7 @@ const MOST_COLUMNS: usize = 48;
 pub(super) fn timeline(witness: &Witness) -> String {
     let (shown, hidden) = witness.rows(MOST_ROWS, "->");
     let axis = Axis::new(&shown);
-    let mut rows = vec![[String::new(), String::new(), "time ->".to_owned(), axis.heading()]];
+    let mut rows = vec![vec![String::new(), String::new(), "time ->".to_owned(), axis.heading()]];
     for row in shown {
         let (bar, stamps) = (axis.bar(&row, flushed_after(witness, row.id)), axis.stamps(&row));
         let stamps = stamps
@@ -23,19 +24,13 @@ pub(super) fn timeline(witness: &Witness) -> String {
                 Role::Impossible => "  <- impossible",
                 _ => "",
             };
-        rows.push([row.thread.unwrap_or_default(), row.text, bar, stamps]);
+        rows.push(vec![row.thread.unwrap_or_default(), row.text, bar, stamps]);
     }
-    let width =
-        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let (a, b, c) = (width(0), width(1), width(2));
-    let mut lines: Vec<_> = rows
-        .iter()
-        .map(|[thread, call, bar, stamps]| format!("  {thread:a$}  {call:b$}  {bar:c$}  {stamps}"))
-        .collect();
+    let mut text = aligned(&rows, "  ", &|_| false);
     if hidden > 0 {
-        lines.push(format!("  ... and {hidden} more operations; --save writes them all"));
+        text += &format!("\n  ... and {hidden} more operations; --save writes them all");
     }
-    lines.join("\n")
+    text
 }
 
 /// The last invocation that the operation's flush has to follow, if it has one.

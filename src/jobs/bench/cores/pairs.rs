@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::base::{ColdSort, CpuId};
-use crate::hardware::host::Relation;
+use crate::hardware::host::{Relation, cpu_pairs};
 
 /// Up to `limit` pairs in rising order, but at least one of each relation that occurs.
 ///
@@ -17,10 +17,8 @@ pub(super) fn choose(
     let mut cpus = cpus.to_vec();
     cpus.cold_sort();
     let mut by_relation: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for (index, &a) in cpus.iter().enumerate() {
-        for &b in &cpus[index + 1..] {
-            by_relation.entry(relation(a, b)).or_default().push([a, b]);
-        }
+    for [a, b] in cpu_pairs(&cpus) {
+        by_relation.entry(relation(a, b)).or_default().push([a, b]);
     }
     let limit = limit.max(by_relation.len());
     let mut ranked = Vec::new();

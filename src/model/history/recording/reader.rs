@@ -18,9 +18,7 @@ pub(crate) struct Reader<'r> {
     pub origin: Origin,
     pub spec: &'static Spec,
     pub skew: Ticks,
-    version: u32,
-    methods: Arc<[Option<MethodId>]>,
-    variables: Option<Arc<[Variable]>>,
+    layout: Arc<Layout>,
     /// There once the last round has been read.
     pub ending: Option<Ending>,
 }
@@ -29,25 +27,30 @@ pub(crate) struct Reader<'r> {
 pub(crate) struct StoredRound {
     bytes: EncodedRound,
     offset: u64,
+    layout: Arc<Layout>,
+}
+
+/// What it takes to unpack any round of one recording.
+struct Layout {
     version: u32,
     spec: &'static Spec,
     skew: Ticks,
-    methods: Arc<[Option<MethodId>]>,
+    methods: Vec<Option<MethodId>>,
     variables: Option<Arc<[Variable]>>,
 }
 
 impl StoredRound {
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn decode(&self) -> Result<RecordedRound> {
-        let history = History::new(self.spec, self.skew);
-        self.bytes.decode(self.version, history, &self.methods, self.variables.as_ref()).ok_or_else(
-            || {
-                let (offset, spec) = (self.offset, self.spec.name);
-                Error::new(format_args!(
-                    "the block at byte {offset} is not a round of `{spec}` operations"
-                ))
-            },
-        )
+        let Layout { version, spec, skew, ref methods, ref variables } = *self.layout;
+        let round =
+            self.bytes.decode(version, History::new(spec, skew), methods, variables.as_ref());
+        let (offset, spec) = (self.offset, spec.name);
+        round.ok_or_else(|| {
+            Error::new(format_args!(
+                "the block at byte {offset} is not a round of `{spec}` operations"
+            ))
+        })
     }
 }
 
@@ -78,16 +81,8 @@ impl<'r> Reader<'r> {
         };
         let methods = origin.methods.iter().map(translate).collect();
         let variables = origin.variables.as_deref().map(Arc::from);
-        Ok(Self {
-            blocks,
-            origin,
-            spec,
-            skew: Ticks(skew),
-            version,
-            methods,
-            variables,
-            ending: None,
-        })
+        let layout = Arc::new(Layout { version, spec, skew: Ticks(skew), methods, variables });
+        Ok(Self { blocks, origin, spec, skew: Ticks(skew), layout, ending: None })
     }
 
     /// The next round, or `None` after the last.
@@ -98,19 +93,11 @@ impl<'r> Reader<'r> {
         }
         let offset = self.blocks.offset;
         match self.blocks.next()? {
-            (Kind::Round, bytes) => {
-                let (spec, skew, methods) = (self.spec, self.skew, self.methods.clone());
-                let (bytes, variables) = (EncodedRound(bytes), self.variables.clone());
-                Ok(Some(StoredRound {
-                    bytes,
-                    offset,
-                    version: self.version,
-                    spec,
-                    skew,
-                    methods,
-                    variables,
-                }))
-            }
+            (Kind::Round, bytes) => Ok(Some(StoredRound {
+                bytes: EncodedRound(bytes),
+                offset,
+                layout: self.layout.clone(),
+            })),
             (Kind::Ending, bytes) => {
                 self.ending = Some(json(&bytes).ok_or_else(|| malformed(offset))?);
                 self.blocks.expect_end()?;
