@@ -11,7 +11,7 @@ use crate::base::text::printable;
 use crate::base::{Budget, CpuId, Error, Result, bail, interrupt, random_seed};
 use crate::jobs::litmus::paths::{self, TestSource};
 use crate::jobs::litmus::record::Study;
-use crate::jobs::litmus::{self, Model, Settings, Strategy, Tuning};
+use crate::jobs::litmus::{self, LitmusSettings, Model, Strategy, Tuning};
 use crate::jobs::record::{InterruptedRecord, Record};
 use crate::output::junit::Case;
 use crate::output::text::litmus::{LitmusText, LitmusTotals};
@@ -169,7 +169,7 @@ impl Args {
             memory: self.memory,
             ..litmus::BUDGET
         };
-        let settings = Settings {
+        let settings = LitmusSettings {
             model: match self.model {
                 ModelName::Tso => Model::Tso,
                 ModelName::Sc => Model::Sc,

@@ -24,16 +24,16 @@ use crate::base::{CpuId, Error, Result, Ticks, Verdict, bail, interrupt};
 use crate::hardware::host::Host;
 
 /// A line is of the first kind whose keys it has.
-const KINDS: &[Kind] = &[
-    Kind::of::<RunRecord>(),
-    Kind::of::<TraceRecord>(),
-    Kind::of::<HistoryRecord>(),
-    Kind::of::<ExploreRecord>(),
-    Kind::of::<LitmusRecord>(),
-    Kind::of::<DoctorRecord>(),
-    Kind::of::<HuntRecord>(),
-    Kind::of::<InterruptedRecord>(),
-    Kind::of::<SoakRecord>(),
+const KINDS: &[RecordKind] = &[
+    RecordKind::of::<RunRecord>(),
+    RecordKind::of::<TraceRecord>(),
+    RecordKind::of::<HistoryRecord>(),
+    RecordKind::of::<ExploreRecord>(),
+    RecordKind::of::<LitmusRecord>(),
+    RecordKind::of::<DoctorRecord>(),
+    RecordKind::of::<HuntRecord>(),
+    RecordKind::of::<InterruptedRecord>(),
+    RecordKind::of::<SoakRecord>(),
 ];
 
 /// One line of a command's `--json`. A new field needs `#[serde(default)]` or an `Option`, so that
@@ -53,13 +53,13 @@ pub(crate) trait Record: Serialize + DeserializeOwned {
 }
 
 /// How to read one kind of record back.
-pub(crate) struct Kind {
+pub(crate) struct RecordKind {
     command: &'static str,
     keys: &'static [&'static str],
     summarise: fn(&Value) -> serde_json::Result<Vec<Summary>>,
 }
 
-impl Kind {
+impl RecordKind {
     const fn of<R: Record>() -> Self {
         let summarise = |line: &Value| Ok(R::deserialize(line)?.summaries());
         Self { command: R::COMMAND, keys: R::KEYS, summarise }

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use crate::base::text::printable;
 use crate::jobs::litmus::record::Study;
-use crate::jobs::litmus::{Quantifier, Run, Test, Witnesses};
+use crate::jobs::litmus::{HardwareRun, Quantifier, Test, Witnesses};
 
 fn kind(test: &Test) -> &'static str {
     match test.quantifier {
@@ -64,7 +64,7 @@ impl Display for Herd7<'_> {
     }
 }
 
-pub(crate) struct Litmus7<'a>(pub &'a Test, pub &'a Run);
+pub(crate) struct Litmus7<'a>(pub &'a Test, pub &'a HardwareRun);
 
 impl Display for Litmus7<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -17,7 +17,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
-use round::{Rig, Tally};
+use round::{EndingCounts, LoadedTest};
 use tuner::Tuner;
 pub(crate) use tuning::Tuning;
 
@@ -44,7 +44,7 @@ pub(crate) enum Strategy {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Plan<'a> {
+pub(crate) struct RunPlan<'a> {
     /// One for each thread.
     pub cpus: &'a [CpuId],
     pub time: Duration,
@@ -56,7 +56,7 @@ pub(crate) struct Plan<'a> {
 
 /// What the hardware did.
 #[derive(Clone, Debug)]
-pub(crate) struct Run {
+pub(crate) struct HardwareRun {
     pub cpus: Vec<CpuId>,
     pub histogram: Histogram,
     /// Iterations that the test's filter rejected. They are not in the histogram.
@@ -70,18 +70,18 @@ pub(crate) struct Run {
     pub tuning: Tuning,
 }
 
-impl Run {
+impl HardwareRun {
     pub fn iterations(&self) -> u64 {
         self.histogram.values().sum()
     }
 }
 
 /// Runs `test`, whose `outcomes` tell the tuner what to aim at.
-pub(crate) fn run(test: &Test, outcomes: &Outcomes, plan: Plan) -> Result<Run> {
+pub(crate) fn run(test: &Test, outcomes: &Outcomes, plan: RunPlan) -> Result<HardwareRun> {
     assert_eq!(plan.cpus.len(), test.threads.len(), "each thread needs a CPU");
     let start = Instant::now();
     // With the model's own bound, the hardware can reach no state that the model left out.
-    let rig = Rig::new(test, outcomes.loop_bound.unwrap_or(TURNS))?;
+    let loaded = LoadedTest::new(test, outcomes.loop_bound.unwrap_or(TURNS))?;
     let (tuning, tuner) = match plan.strategy {
         Strategy::Fixed(tuning) => (tuning.clone(), None),
         Strategy::Search { hint } => {
@@ -89,7 +89,7 @@ pub(crate) fn run(test: &Test, outcomes: &Outcomes, plan: Plan) -> Result<Run> {
             (tuner.next(0.0), Some(tuner))
         }
     };
-    let run = Run {
+    let run = HardwareRun {
         cpus: plan.cpus.to_vec(),
         histogram: Histogram::new(),
         filtered: 0,
@@ -98,8 +98,8 @@ pub(crate) fn run(test: &Test, outcomes: &Outcomes, plan: Plan) -> Result<Run> {
         found_after: None,
         tuning,
     };
-    let crew = Crew {
-        rig,
+    let shared = SharedState {
+        loaded,
         tallies: plan.cpus.iter().map(|_| CachePadded::default()).collect(),
         another_round: CachePadded::default(),
         tuning: Mutex::new(Some(run.tuning.clone())),
@@ -109,22 +109,22 @@ pub(crate) fn run(test: &Test, outcomes: &Outcomes, plan: Plan) -> Result<Run> {
         let mut director = (thread.index() == 0).then(|| lock(&director));
         let rng = fastrand::Rng::with_seed(plan.seed.wrapping_add(1 + u64::from(thread.0)));
         // The barrier is abandoned only in a panic, which `on_cpus` passes on.
-        let _ = crew.work(thread.index(), barrier, rng, director.as_deref_mut());
+        let _ = shared.work(thread.index(), barrier, rng, director.as_deref_mut());
     })?;
     Ok(director.into_inner().unwrap_or_else(PoisonError::into_inner).run)
 }
 
 /// What the threads share. A barrier lies between each write and the reads of it.
-struct Crew<'a> {
-    rig: Rig<'a>,
+struct SharedState<'a> {
+    loaded: LoadedTest<'a>,
     /// Each thread's count of the current trial.
-    tallies: Vec<CachePadded<Mutex<Tally>>>,
+    tallies: Vec<CachePadded<Mutex<EndingCounts>>>,
     another_round: CachePadded<AtomicBool>,
     /// That of the next trial, or `None` to stop.
     tuning: Mutex<Option<Tuning>>,
 }
 
-impl Crew<'_> {
+impl SharedState<'_> {
     fn work(
         &self,
         me: usize,
@@ -136,7 +136,7 @@ impl Crew<'_> {
             let Some(tuning) = lock(&self.tuning).clone() else { return Ok(()) };
             let start = Instant::now();
             loop {
-                self.rig.round(me, &tuning, barrier, &mut rng, &mut lock(&self.tallies[me]))?;
+                self.loaded.round(me, &tuning, barrier, &mut rng, &mut lock(&self.tallies[me]))?;
                 if director.is_some() {
                     self.another_round.store(start.elapsed() < TRIAL, Relaxed);
                 }
@@ -158,10 +158,10 @@ impl Crew<'_> {
 /// The first thread's other job: between trials, it keeps the books and decides what comes next.
 struct Director<'a> {
     test: &'a Test,
-    plan: Plan<'a>,
+    plan: RunPlan<'a>,
     start: Instant,
     tuner: Option<Tuner<'a>>,
-    run: Run,
+    run: HardwareRun,
 }
 
 impl Director<'_> {

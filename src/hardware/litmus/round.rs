@@ -32,10 +32,10 @@ const BALLAST_LINES: usize = MAX_BATCHES * MAX_BALLAST;
 
 /// How often each ending occurred. An ending is the bits of each observable, and then whether each
 /// looping thread finished.
-pub(super) type Tally = FxHashMap<Vec<u64>, u64>;
+pub(super) type EndingCounts = FxHashMap<Vec<u64>, u64>;
 
 /// A test, assembled and with memory to run in.
-pub(super) struct Rig<'a> {
+pub(super) struct LoadedTest<'a> {
     test: &'a Test,
     memory: Words,
     lanes: Vec<Lane>,
@@ -60,7 +60,7 @@ enum Column {
     Fuel { thread: usize },
 }
 
-impl<'a> Rig<'a> {
+impl<'a> LoadedTest<'a> {
     /// An instance is cut off when one of its threads wants more than `turns` backward jumps.
     pub fn new(test: &'a Test, turns: u32) -> Result<Self> {
         let mut observed = vec![Vec::new(); test.threads.len()];
@@ -98,7 +98,7 @@ impl<'a> Rig<'a> {
         tuning: &Tuning,
         barrier: &SpinBarrier,
         rng: &mut fastrand::Rng,
-        tally: &mut Tally,
+        tally: &mut EndingCounts,
     ) -> Result<(), Abandoned> {
         let (batch, stride) = (tuning.batch.min(self.most_instances), tuning.stride);
         let batches = (self.most_instances / batch).min(MAX_BATCHES);
@@ -185,7 +185,7 @@ impl<'a> Rig<'a> {
 
     /// Neighbours mostly end alike, so this finds where the ending changes, a column at a time,
     /// and looks up each run of instances once.
-    fn count(&self, Instances { first, count, stride }: Instances, tally: &mut Tally) {
+    fn count(&self, Instances { first, count, stride }: Instances, tally: &mut EndingCounts) {
         let view = |column: Column| {
             let (words, step) = match column {
                 Column::Memory(location) => (self.memory.region(location), stride / 8),

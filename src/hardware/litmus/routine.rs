@@ -30,7 +30,7 @@ const FUEL: Host = Host::RCX;
 /// The registers that the System V convention has a function preserve.
 const SAVED: [Host; 6] = [Host::RBX, Host::RBP, Host::R12, Host::R13, Host::R14, Host::R15];
 
-type Entry =
+type RoutineFn =
     unsafe extern "sysv64" fn(first: *mut u64, results: *mut u64, stride: usize, limit: usize);
 
 pub(super) struct Routine {
@@ -78,7 +78,7 @@ impl Routine {
         // beside its own stack frame it touches only the two slices above, whose words are
         // atomics and so may be written through a shared reference.
         unsafe {
-            let entry: Entry = std::mem::transmute(self.code.as_ptr());
+            let entry: RoutineFn = std::mem::transmute(self.code.as_ptr());
             entry(memory, results, stride, memory.addr() + count * stride);
         }
     }

@@ -9,10 +9,10 @@ pub(super) const BUFFERS: u32 = 1;
 pub(super) const DRAINS: u32 = 2;
 pub(super) const ONE_WRITER: u32 = 1;
 
-pub(super) type Entry = unsafe extern "C" fn() -> *const Plugin;
-pub(super) type Run = unsafe extern "C" fn(*mut c_void, *mut Call);
-pub(super) type Create = unsafe extern "C" fn(u32) -> *mut c_void;
-pub(super) type Destroy = unsafe extern "C" fn(*mut c_void);
+pub(super) type TableFn = unsafe extern "C" fn() -> *const Plugin;
+pub(super) type RunFn = unsafe extern "C" fn(*mut c_void, *mut Call);
+pub(super) type CreateFn = unsafe extern "C" fn(u32) -> *mut c_void;
+pub(super) type DestroyFn = unsafe extern "C" fn(*mut c_void);
 
 #[repr(C)]
 pub(super) struct Call {
@@ -26,7 +26,7 @@ pub(super) struct Call {
 #[repr(C)]
 pub(super) struct Operation {
     pub name: *const c_char,
-    pub run: Option<Run>,
+    pub run: Option<RunFn>,
     pub access: u32,
 }
 
@@ -34,8 +34,8 @@ pub(super) struct Operation {
 pub(super) struct Subject {
     pub name: *const c_char,
     pub spec: *const c_char,
-    pub create: Option<Create>,
-    pub destroy: Option<Destroy>,
+    pub create: Option<CreateFn>,
+    pub destroy: Option<DestroyFn>,
     pub operations: *const Operation,
     pub operation_count: u32,
     pub max_threads: u32,

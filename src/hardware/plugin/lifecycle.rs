@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::base::parallel::lock;
 use crate::hardware::harness::Task;
 
-/// How often to call [`Watch::poll`]. Counting polls and not time makes a suspension harmless.
+/// How often to call [`LifecycleWatch::poll`]. Counting polls and not time makes a suspension harmless.
 pub(crate) const POLL: Duration = Duration::from_millis(50);
 
 /// Polls in a row in which no call begins or returns, before a hang is suspected.
@@ -34,7 +34,7 @@ pub(super) fn watched<T>(function: &'static str, call: impl FnOnce() -> T) -> T 
     result
 }
 
-/// Leaves it to the [`Watch`] to end the process. A panic here would count as a violation.
+/// Leaves it to the [`LifecycleWatch`] to end the process. A panic here would count as a violation.
 pub(super) fn report_null() -> ! {
     lock(&CALLS).got_null = true;
     loop {
@@ -50,14 +50,14 @@ pub(crate) enum Trouble {
 }
 
 #[derive(Default)]
-pub(crate) struct Watch {
+pub(crate) struct LifecycleWatch {
     seen: (u64, usize),
     still: u32,
     /// Of each open call, from when it had settled.
     cpu_times: Vec<Duration>,
 }
 
-impl Watch {
+impl LifecycleWatch {
     pub fn poll(&mut self) -> Option<Trouble> {
         let calls = lock(&CALLS);
         if calls.got_null {

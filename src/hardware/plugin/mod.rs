@@ -16,7 +16,7 @@ use crate::base::{Error, Result, bail};
 use crate::hardware::harness::Subject;
 use crate::hardware::subjects::lock::Guarded;
 use crate::model::spec::{Access, Family, MethodId, Spec, lock};
-pub(crate) use lifecycle::{POLL, Trouble, Watch};
+pub(crate) use lifecycle::{LifecycleWatch, POLL, Trouble};
 use object::{Foreign, Functions};
 
 /// More subjects or operations than this means that the count is garbage.
@@ -28,7 +28,7 @@ pub(crate) fn load(path: &Path) -> Result<Vec<Subject>> {
 }
 
 /// Binds every symbol now, so that a missing one is an error here and no crash later.
-fn entry(path: &Path) -> Result<abi::Entry> {
+fn entry(path: &Path) -> Result<abi::TableFn> {
     // A bare name would be looked for among the system's libraries.
     let path =
         path.canonicalize().map_err(|error| Error::new(format_args!("cannot open: {error}")))?;
@@ -42,7 +42,7 @@ fn entry(path: &Path) -> Result<abi::Entry> {
     }
     // SAFETY: the library is never closed, and the header gives the symbol this type.
     let entry = unsafe {
-        std::mem::transmute::<*mut c_void, Option<abi::Entry>>(libc::dlsym(
+        std::mem::transmute::<*mut c_void, Option<abi::TableFn>>(libc::dlsym(
             library,
             abi::ENTRY.as_ptr(),
         ))

@@ -14,10 +14,10 @@ use crate::model::spec::{Spec, Type};
 
 pub(super) struct Functions {
     pub spec: &'static Spec,
-    pub create: abi::Create,
-    pub destroy: Option<abi::Destroy>,
+    pub create: abi::CreateFn,
+    pub destroy: Option<abi::DestroyFn>,
     /// Indexed by method. The client calls only those that are there.
-    pub runs: Vec<Option<abi::Run>>,
+    pub runs: Vec<Option<abi::RunFn>>,
 }
 
 pub(super) struct Foreign {

@@ -19,7 +19,7 @@ const FORMAT: u64 = 1;
 const MAX_MEASUREMENTS: usize = 20_000;
 
 #[derive(Serialize)]
-struct Line<'a, M> {
+struct BenchLine<'a, M> {
     bench: &'static str,
     #[serde(flatten)]
     row: &'a Compared<'a, M>,
@@ -29,7 +29,8 @@ struct Line<'a, M> {
 
 /// One line for each row, with no newline after the last.
 pub(crate) fn write<M: Measurement>(run: &Setup, rows: &[Compared<'_, M>]) -> Result<String> {
-    let line = |row| serde_json::to_string(&Line { bench: M::BENCH, row, format: FORMAT, run });
+    let line =
+        |row| serde_json::to_string(&BenchLine { bench: M::BENCH, row, format: FORMAT, run });
     let lines: serde_json::Result<Vec<_>> = rows.iter().map(line).collect();
     Ok(lines.map_err(Error::new)?.join("\n"))
 }

@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 use crate::base::text::counted;
 use crate::base::{Budget, CpuId, Result, Verdict, distinct, interrupt};
 use crate::hardware::host::cpu_pairs;
-use crate::hardware::litmus::{self as hardware, Plan};
-pub(crate) use crate::hardware::litmus::{Run, Strategy, Tuning};
+use crate::hardware::litmus::{self as hardware, RunPlan};
+pub(crate) use crate::hardware::litmus::{HardwareRun, Strategy, Tuning};
 use crate::model::litmus::State;
 pub(crate) use crate::model::litmus::{
     Builtin, Class, Observation, Outcomes, Quantifier, Test, Witnesses, parse, read,
@@ -24,7 +24,7 @@ pub(crate) use crate::simulate::litmus::{BUDGET, Site, Suggestion, outcomes, sug
 const CONTROL_TIME: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Debug)]
-pub(crate) struct Settings<'a> {
+pub(crate) struct LitmusSettings<'a> {
     /// The model that the hardware is held to.
     pub model: Model,
     /// The CPUs to choose from, best first, or `None` to leave the hardware alone.
@@ -39,10 +39,10 @@ pub(crate) struct Settings<'a> {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Report {
+pub(crate) struct LitmusReport {
     pub model: Model,
     pub outcomes: Outcomes,
-    pub hardware: Option<Run>,
+    pub hardware: Option<HardwareRun>,
     pub conclusion: Conclusion,
     /// Why it is inconclusive or skipped.
     pub doubt: Option<String>,
@@ -103,10 +103,11 @@ impl fmt::Display for Doubt {
 }
 
 /// Lists the test's states, runs it if the settings allow, and judges the result.
-pub(crate) fn examine(test: &Test, settings: &Settings) -> Result<Report> {
-    let Settings { model, cpus, time, stop_when_found, ref strategy, seed, budget } = *settings;
+pub(crate) fn examine(test: &Test, settings: &LitmusSettings) -> Result<LitmusReport> {
+    let LitmusSettings { model, cpus, time, stop_when_found, ref strategy, seed, budget } =
+        *settings;
     let (outcomes, threads) = (outcomes(test, &budget.start())?, test.threads.len());
-    let plan = |cpus| Plan { cpus, time, stop_when_found, strategy, seed };
+    let plan = |cpus| RunPlan { cpus, time, stop_when_found, strategy, seed };
     let enough = cpus.and_then(|cpus| cpus.get(..threads));
     let hardware = enough.map(|cpus| hardware::run(test, &outcomes, plan(cpus))).transpose()?;
     let judged = match (&hardware, cpus) {
@@ -129,12 +130,12 @@ pub(crate) fn examine(test: &Test, settings: &Settings) -> Result<Report> {
             (Conclusion::Skipped, Some(format!("hardware skipped: {lack}")))
         }
     };
-    Ok(Report { model, outcomes, hardware, conclusion, doubt })
+    Ok(LitmusReport { model, outcomes, hardware, conclusion, doubt })
 }
 
 /// A run is ok if it could have shown a weak state, and showed none that the model forbids.
 fn judge(
-    run: &Run,
+    run: &HardwareRun,
     outcomes: &Outcomes,
     model: Model,
     control: impl Fn([CpuId; 2]) -> Result<bool>,
@@ -167,11 +168,12 @@ fn judge(
 fn shows_weak_state(cpus: [CpuId; 2]) -> Result<bool> {
     let test = parse(Builtin::STORE_BUFFERING.text)?;
     let strategy = &Strategy::Search { hint: None };
-    let plan = Plan { cpus: &cpus, time: CONTROL_TIME, stop_when_found: true, strategy, seed: 0 };
+    let plan =
+        RunPlan { cpus: &cpus, time: CONTROL_TIME, stop_when_found: true, strategy, seed: 0 };
     Ok(hardware::run(&test, &outcomes(&test, &BUDGET.start())?, plan)?.found_after.is_some())
 }
 
-impl Report {
+impl LitmusReport {
     /// What the conclusion needs said about it, if anything.
     pub fn note(&self) -> Option<String> {
         let (forbidden, model) = (counted(self.forbidden(), "iteration"), self.model);
@@ -218,7 +220,7 @@ mod tests {
         control: fn([CpuId; 2]) -> bool,
     ) -> Result<Verdict, Doubt> {
         let test = parse(Builtin::STORE_BUFFERING.text).unwrap();
-        let run = Run {
+        let run = HardwareRun {
             cpus: cpus.iter().copied().map(CpuId).collect(),
             histogram: states.iter().map(|values| (State(values.to_vec()), 1)).collect(),
             filtered: 0,

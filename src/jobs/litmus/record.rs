@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Class, Conclusion, Model, Observation, Report, Settings, Site, Strategy, Suggestion, Test,
-    examine, suggest_fences,
+    Class, Conclusion, LitmusReport, LitmusSettings, Model, Observation, Site, Strategy,
+    Suggestion, Test, examine, suggest_fences,
 };
 use crate::base::{CpuId, Result, Verdict, interrupt};
 use crate::hardware::host::Host;
@@ -100,13 +100,18 @@ pub(crate) struct FenceSite {
 pub(crate) struct Study {
     pub record: LitmusRecord,
     pub test: Test,
-    pub report: Report,
+    pub report: LitmusReport,
     pub time: Duration,
 }
 
 impl Study {
     /// With `find_fences`, the test also runs with the fewest fences that forbid its state.
-    pub fn of(file: String, test: Test, settings: Settings<'_>, find_fences: bool) -> Result<Self> {
+    pub fn of(
+        file: String,
+        test: Test,
+        settings: LitmusSettings<'_>,
+        find_fences: bool,
+    ) -> Result<Self> {
         let start = Instant::now();
         let report = examine(&test, &settings)?;
         let unseen = report.hardware.as_ref().is_some_and(|run| run.found_after.is_none());
@@ -134,7 +139,7 @@ impl Study {
 }
 
 impl Fences {
-    fn find(test: &Test, report: &Report, mut settings: Settings<'_>) -> Result<Self> {
+    fn find(test: &Test, report: &LitmusReport, mut settings: LitmusSettings<'_>) -> Result<Self> {
         let suggestion = suggest_fences(test, &report.outcomes, &settings.budget.start())?;
         let (sites, fenced) = match suggestion {
             Suggestion::Unneeded => return Ok(Self::Unneeded),
@@ -146,7 +151,8 @@ impl Fences {
             *hint = Some(run.tuning.clone());
         }
         let fenced = examine(&fenced, &settings)?;
-        let found = |report: &Report| report.hardware.as_ref().map(|run| run.found_after.is_some());
+        let found =
+            |report: &LitmusReport| report.hardware.as_ref().map(|run| run.found_after.is_some());
         let held =
             fenced.conclusion == Conclusion::Judged(Verdict::Ok) && found(&fenced) == Some(false);
         let site =
@@ -160,7 +166,7 @@ impl Fences {
 }
 
 impl Examined {
-    fn new(test: &Test, report: &Report) -> Self {
+    fn new(test: &Test, report: &LitmusReport) -> Self {
         let witnesses = report.outcomes.witnesses(test, report.model);
         let hardware = report.hardware.as_ref().map(|run| OnHardware {
             iterations: run.iterations(),

@@ -17,14 +17,14 @@ use super::process::Death;
 use crate::base::{Error, Result, interrupt};
 
 use crate::hardware::harness::Subject;
-use crate::hardware::plugin::{self, POLL, Trouble, Watch};
+use crate::hardware::plugin::{self, LifecycleWatch, POLL, Trouble};
 use crate::jobs::findings::{Claim, Evidence, Finding};
 use crate::jobs::run::RunRecord;
 
 pub(super) const TASK_VARIABLE: &str = "TSOTRACE_PLUGIN_TASK";
 
 #[derive(Serialize, Deserialize)]
-pub(super) enum Task {
+pub(super) enum ChildTask {
     List,
     Run { subject: String, seed: u64 },
 }
@@ -48,7 +48,7 @@ pub(super) struct SentRecord {
 }
 
 /// This process, when it has been started to do a task for its parent.
-pub(crate) struct Child(Task);
+pub(crate) struct Child(ChildTask);
 
 impl Child {
     pub fn this() -> Option<Self> {
@@ -66,7 +66,7 @@ impl Child {
         thread::Builder::new().spawn(move || keep_watch(&line, &name))?;
         let work = || {
             let subjects = plugin::load(library)?;
-            let Task::Run { subject: name, seed } = &self.0 else {
+            let ChildTask::Run { subject: name, seed } = &self.0 else {
                 let offer = |it: Subject| Offer {
                     name: it.name.into(),
                     spec: it.spec.name.into(),
@@ -89,7 +89,7 @@ impl Child {
 /// brought to a halt.
 fn keep_watch(mut parent: &UnixStream, library: &str) -> Result<()> {
     parent.set_read_timeout(Some(POLL))?;
-    let mut watch = Watch::default();
+    let mut watch = LifecycleWatch::default();
     let answer = loop {
         if parent.read(&mut [0]).is_ok() {
             interrupt::request();

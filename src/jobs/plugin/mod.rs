@@ -17,7 +17,7 @@ use super::judge::{Tally, TrialReport};
 use super::run::{RunRecord, RunSettings};
 use crate::base::{Error, Result, files};
 use crate::model::history::recording::Ending;
-use child::{Answer, Task};
+use child::{Answer, ChildTask};
 use process::Death;
 
 /// What a child may take beyond its run and its witnesses, for loading and for slow calls.
@@ -35,7 +35,7 @@ pub(crate) struct Offer {
 /// The subjects with these names, or all if there are no names.
 pub(crate) fn offers(library: &Path, names: &[String]) -> Result<Vec<Offer>> {
     let refuse = |cause: String| Error::new(cause).in_file(library.display());
-    let offers = match process::delegate(&Task::List, OVERTIME, &|_| ())? {
+    let offers = match process::delegate(&ChildTask::List, OVERTIME, &|_| ())? {
         Answer::Offers(offers) => offers,
         Answer::Died(Death::Fault(how) | Death::Late(how)) => {
             return Err(refuse(format!("while it was being loaded, the plugin {how}")));
@@ -58,7 +58,7 @@ pub(crate) fn offers(library: &Path, names: &[String]) -> Result<Vec<Offer>> {
 impl Offer {
     pub fn run(&self, settings: &RunSettings<'_>) -> Result<RunRecord> {
         let start = Instant::now();
-        let task = Task::Run { subject: self.name.clone(), seed: settings.seed };
+        let task = ChildTask::Run { subject: self.name.clone(), seed: settings.seed };
         let witnesses = WITNESS_BUDGET.time * settings.conditions.len() as u32;
         let tidy = |process| {
             let recording = settings.recording_of(&self.name);

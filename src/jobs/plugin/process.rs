@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::child::{Answer, TASK_VARIABLE, Task};
+use super::child::{Answer, ChildTask, TASK_VARIABLE};
 use crate::base::{Error, Result, interrupt};
 use crate::hardware::plugin::POLL;
 
@@ -29,7 +29,7 @@ pub(super) enum Death {
 }
 
 /// Has a child do the task within `time`. Once it has gone, `tidy` is given its process id.
-pub(super) fn delegate(task: &Task, time: Duration, tidy: &dyn Fn(u32)) -> Result<Answer> {
+pub(super) fn delegate(task: &ChildTask, time: Duration, tidy: &dyn Fn(u32)) -> Result<Answer> {
     if interrupt::requested() {
         return Ok(Answer::Died(interrupted()));
     }

@@ -16,7 +16,7 @@ use crate::jobs::bench::fences::FenceCost;
 use crate::jobs::bench::json::Collection;
 use crate::jobs::bench::locks::LockCost;
 use crate::jobs::bench::{self, Measurement};
-use crate::jobs::record::{Identity, Kind, Summary};
+use crate::jobs::record::{Identity, RecordKind, Summary};
 use crate::jobs::soak::SoakRecord;
 
 const ADVICE: &str = "expected a command's --json output, an object a line";
@@ -26,7 +26,7 @@ pub(super) type Keys = HashMap<String, IgnoredAny>;
 
 fn is_record(keys: &Keys) -> bool {
     let has = |key: &str| keys.contains_key(key);
-    has("bench") || Kind::with_keys(&has).is_some()
+    has("bench") || RecordKind::with_keys(&has).is_some()
 }
 
 impl InputFile {
@@ -98,7 +98,9 @@ impl Printed {
         if self.lines.contains(&digest) {
             return Ok(false);
         }
-        let Some(kind) = Kind::with_keys(&|key| line.get(key).is_some()) else { bail!("{ADVICE}") };
+        let Some(kind) = RecordKind::with_keys(&|key| line.get(key).is_some()) else {
+            bail!("{ADVICE}")
+        };
         let summaries = kind.read(&line)?.into_iter().map(|summary| (summary, source.to_owned()));
         // A soak's record has a verdict for each set of CPUs, which a summary has no room for.
         match SoakRecord::deserialize(&line) {

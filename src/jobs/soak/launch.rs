@@ -44,7 +44,7 @@ pub(crate) struct Launch {
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Line {
+enum LaunchLine {
     #[serde(rename = "tsotrace_soak")]
     Version(u32),
     #[serde(rename = "leg")]
@@ -103,22 +103,23 @@ impl Launch {
 
     pub(super) fn text(&self) -> serde_json::Result<String> {
         let Totals { planned, cells, violations, lost } = self.totals.clone();
-        let cells = cells.into_iter().map(|((workload, place), counts)| Line::Cell {
+        let cells = cells.into_iter().map(|((workload, place), counts)| LaunchLine::Cell {
             workload,
             place,
             counts,
         });
         let launch = Box::new(self.clone());
-        let lines = [Line::Version(VERSION), Line::Launch(launch)]
+        let lines = [LaunchLine::Version(VERSION), LaunchLine::Launch(launch)]
             .into_iter()
-            .chain(planned.into_iter().map(Line::Planned))
-            .chain(violations.into_iter().map(Line::Violation))
-            .chain(lost.into_iter().map(Line::Lost))
+            .chain(planned.into_iter().map(LaunchLine::Planned))
+            .chain(violations.into_iter().map(LaunchLine::Violation))
+            .chain(lost.into_iter().map(LaunchLine::Lost))
             .chain(cells);
         let mut lines =
             lines.map(|it| serde_json::to_string(&it)).collect::<Result<Vec<_>, _>>()?;
-        lines
-            .push(serde_json::to_string(&Line::Crc32(crc32fast::hash(lines.concat().as_bytes())))?);
+        lines.push(serde_json::to_string(&LaunchLine::Crc32(crc32fast::hash(
+            lines.concat().as_bytes(),
+        )))?);
         Ok(lines.join("\n") + "\n")
     }
 
@@ -131,17 +132,17 @@ impl Launch {
             match (serde_json::from_str(text), &mut launch) {
                 _ if text.is_empty() => {}
                 _ if is_whole => return Err(damaged("text follows its checksum")),
-                (Ok(Line::Version(1..=VERSION)), _) if !has_version => has_version = true,
-                (Ok(Line::Version(version)), _) if !has_version => bail!(
+                (Ok(LaunchLine::Version(1..=VERSION)), _) if !has_version => has_version = true,
+                (Ok(LaunchLine::Version(version)), _) if !has_version => bail!(
                     "the soak has format version {version}, and this tsotrace reads up to {VERSION}"
                 ),
                 _ if !has_version => {
                     bail!("this is not a soak's file: it does not start with `tsotrace_soak`")
                 }
                 (Err(error), _) => return Err(damaged(error)),
-                (Ok(Line::Launch(new)), None) => launch = Some(*new),
+                (Ok(LaunchLine::Launch(new)), None) => launch = Some(*new),
                 (Ok(_), None) => return Err(damaged("the `leg` line is missing")),
-                (Ok(Line::Crc32(stored)), _) if stored == sum_so_far => is_whole = true,
+                (Ok(LaunchLine::Crc32(stored)), _) if stored == sum_so_far => is_whole = true,
                 (Ok(line), Some(launch)) => line.add_to(&mut launch.totals)?,
             }
             Ok(())
@@ -174,7 +175,7 @@ impl Launch {
     }
 }
 
-impl Line {
+impl LaunchLine {
     fn add_to(self, totals: &mut Totals) -> Result<()> {
         let is_plain = |name: &PathBuf| name.file_name() == Some(name.as_os_str());
         match self {

@@ -158,7 +158,7 @@ impl Stretch<'_> {
     }
 
     fn litmus(&self, test: &Test, source: &[u8], cpus: &[CpuId]) -> Result<StretchResult> {
-        let settings = litmus::Settings {
+        let settings = litmus::LitmusSettings {
             model: Model::Tso,
             cpus: Some(cpus),
             time: self.time,
@@ -171,7 +171,11 @@ impl Stretch<'_> {
     }
 }
 
-pub(super) fn of_litmus(test: &Test, source: &[u8], report: &litmus::Report) -> StretchResult {
+pub(super) fn of_litmus(
+    test: &Test,
+    source: &[u8],
+    report: &litmus::LitmusReport,
+) -> StretchResult {
     let run = match (&report.doubt, &report.hardware) {
         (Some(doubt), _) => return StretchResult::lost(Loss::Blind, doubt),
         (_, None) => {

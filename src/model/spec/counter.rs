@@ -2,7 +2,7 @@
 
 use super::Access::{Draining, Reading};
 use super::Type::Integer;
-use super::counts::Counts;
+use super::counts::WrappingCounts;
 use super::{Method, MethodId, Model, Spec, State, Step};
 use crate::model::history::{Op, Value, Values};
 
@@ -15,7 +15,7 @@ pub(crate) static SPEC: Spec = Spec {
     initial: Values::one(Value::ZERO),
     initial_parts: &[("count", Integer)],
     skip: |initial, op, symbols| {
-        let mut counts = Counts::new(symbols);
+        let mut counts = WrappingCounts::new(symbols);
         let addend = counts.word(op.args.first());
         Values::one(counts.advance(initial.first(), addend))
     },
@@ -27,11 +27,11 @@ pub(crate) static SPEC: Spec = Spec {
             Method::new("add", Draining, &[Integer], &[]),
             Method::new("fetch_add", Draining, &[Integer], &[Integer]),
         ],
-        |context| Box::new(Counter(Counts::new(context.symbols))),
+        |context| Box::new(Counter(WrappingCounts::new(context.symbols))),
     )
 };
 
-struct Counter(Counts);
+struct Counter(WrappingCounts);
 
 impl Model for Counter {
     fn start(&mut self, initial: Values) -> State {

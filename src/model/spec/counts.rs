@@ -4,7 +4,7 @@
 
 use crate::model::history::{Literal, Op, Symbols, Value, Values};
 
-pub(super) struct Counts {
+pub(super) struct WrappingCounts {
     symbols: Symbols,
     /// The history has negative numbers, so its reader would expect a count to be signed.
     signed: bool,
@@ -12,7 +12,7 @@ pub(super) struct Counts {
     named: usize,
 }
 
-impl Counts {
+impl WrappingCounts {
     pub fn new(symbols: &Symbols) -> Self {
         Self { symbols: symbols.clone(), signed: false, named: 0 }
     }

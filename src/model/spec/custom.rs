@@ -33,12 +33,12 @@ pub struct Spec<S> {
     error: Option<Error>,
 }
 
-type Run<S> = dyn Fn(&mut S, [u64; 2]) -> Reply + Send + Sync;
+type Transition<S> = dyn Fn(&mut S, [u64; 2]) -> Reply + Send + Sync;
 type Ready<S> = dyn Fn(&S) -> bool + Send + Sync;
 
 struct Operation<S> {
     signature: Signature,
-    run: Box<Run<S>>,
+    run: Box<Transition<S>>,
     ready: Option<Box<Ready<S>>>,
     spurious: Option<Reply>,
 }

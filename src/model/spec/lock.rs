@@ -5,7 +5,7 @@
 
 use super::Access::{Buffered, Draining, Reading};
 use super::Type::{Any, Bool, Integer};
-use super::counts::Counts;
+use super::counts::WrappingCounts;
 use super::{Context, Family, Method, MethodId, Model, Spec, State, Step};
 use crate::model::history::{Op, Symbols, Value, Values};
 
@@ -31,7 +31,7 @@ pub(crate) static SPINLOCK: Spec = Spec {
             Method::new("is_locked", Reading, &[], &[Bool]),
             Method::new("increment", Buffered, &[], &[Integer]),
         ],
-        |context| model(Kind::Spin, context),
+        |context| model(LockKind::Spin, context),
     )
 };
 
@@ -51,7 +51,7 @@ pub(crate) static TICKET_LOCK: Spec = Spec {
             Method::new("is_locked", Reading, &[], &[Bool]),
             Method::new("increment", Buffered, &[], &[Integer]),
         ],
-        |context| model(Kind::Ticket, context),
+        |context| model(LockKind::Ticket, context),
     )
 };
 
@@ -62,7 +62,7 @@ pub(crate) static MUTEX: Spec = Spec::new(
         Method::new("acquire", Draining, &[], &[]).may_wait(),
         Method::new("release", Draining, &[], &[]).may_wait(),
     ],
-    |context| model(Kind::Strict, context),
+    |context| model(LockKind::Strict, context),
 );
 
 /// Whether `op` may have taken the lock.
@@ -79,13 +79,13 @@ fn skip(mut initial: Values, op: &Op, symbols: &Symbols) -> Values {
         _ => return initial,
     };
     if counter.is_datum() {
-        *counter = Counts::new(symbols).advance(*counter, 1);
+        *counter = WrappingCounts::new(symbols).advance(*counter, 1);
     }
     initial
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum LockKind {
     Spin,
     Ticket,
     Strict,
@@ -93,14 +93,14 @@ enum Kind {
 
 /// The state is the number of increments, and twice the tickets drawn plus one if the lock is held.
 struct Lock {
-    kind: Kind,
+    kind: LockKind,
     /// The first count and the first ticket.
     first: [u64; 2],
-    counts: Counts,
+    counts: WrappingCounts,
 }
 
-fn model(kind: Kind, context: Context<'_>) -> Box<dyn Model> {
-    Box::new(Lock { kind, first: [0; 2], counts: Counts::new(context.symbols) })
+fn model(kind: LockKind, context: Context<'_>) -> Box<dyn Model> {
+    Box::new(Lock { kind, first: [0; 2], counts: WrappingCounts::new(context.symbols) })
 }
 
 impl Model for Lock {
@@ -117,11 +117,11 @@ impl Model for Lock {
         match (op.method, self.kind) {
             (INCREMENT, _) => Step::writes(number(0, count), State([count + 1, word])),
             (IS_LOCKED, _) => Step::reads(held),
-            (RELEASE, Kind::Strict) if !held => None,
+            (RELEASE, LockKind::Strict) if !held => None,
             (RELEASE, _) => Step::writes(Values::NONE, State([count, word & !1])),
             (ACQUIRE, _) if held => None,
-            (_, Kind::Ticket) if held => Step::reads(Values::one(Value::NULL)),
-            (_, Kind::Ticket) => Step::writes(number(1, word >> 1), State([count, word + 3])),
+            (_, LockKind::Ticket) if held => Step::reads(Values::one(Value::NULL)),
+            (_, LockKind::Ticket) => Step::writes(number(1, word >> 1), State([count, word + 3])),
             (ACQUIRE, _) => Step::writes(Values::NONE, State([count, word | 1])),
             _ if held => Step::reads(false),
             _ => Step::writes(true, State([count, word | 1])),

@@ -43,7 +43,7 @@ pub(super) struct Edge {
 
 /// How a node is first reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum Origin {
+enum ReachedBy {
     Start(Caller, Call),
     After(NodeId, u64),
 }
@@ -54,8 +54,8 @@ pub(super) struct Program<'a> {
     pub variables: Vec<Variable>,
     /// Threads that share their nodes. Every edge is run in each of them, to prove that they may.
     pub alike: Range<usize>,
-    nodes: Vec<(Node, Origin)>,
-    edges: FxHashMap<Origin, Edge>,
+    nodes: Vec<(Node, ReachedBy)>,
+    edges: FxHashMap<ReachedBy, Edge>,
     returns: FxHashMap<(Reply, u64), NodeId>,
 }
 
@@ -79,24 +79,24 @@ impl<'a> Program<'a> {
     }
 
     pub fn bytes(&self) -> usize {
-        2 * (self.nodes.len() * size_of::<(Node, Origin)>()
-            + self.edges.len() * size_of::<(Origin, Edge)>())
+        2 * (self.nodes.len() * size_of::<(Node, ReachedBy)>()
+            + self.edges.len() * size_of::<(ReachedBy, Edge)>())
     }
 
     pub fn start(&mut self, mut caller: Caller, call: Call) -> Result<NodeId, Halt> {
         if self.alike.contains(&caller.thread.index()) {
             caller.thread = ThreadId(self.alike.start as u32);
         }
-        Ok(self.edge(Origin::Start(caller, call))?.to)
+        Ok(self.edge(ReachedBy::Start(caller, call))?.to)
     }
 
     /// Where the call goes once the instruction at `node` has been given `answer`.
     pub fn follow(&mut self, node: NodeId, answer: u64) -> Result<Edge, Halt> {
-        self.edge(Origin::After(node, answer))
+        self.edge(ReachedBy::After(node, answer))
     }
 
     #[inline]
-    fn edge(&mut self, origin: Origin) -> Result<Edge, Halt> {
+    fn edge(&mut self, origin: ReachedBy) -> Result<Edge, Halt> {
         if let Some(&edge) = self.edges.get(&origin) {
             return Ok(edge);
         }
@@ -106,12 +106,12 @@ impl<'a> Program<'a> {
     }
 
     #[cold]
-    fn discover(&mut self, origin: Origin) -> Result<Edge, Halt> {
+    fn discover(&mut self, origin: ReachedBy) -> Result<Edge, Halt> {
         let (mut path, mut prefix, mut link) = (Vec::new(), Vec::new(), origin);
         let (caller, call) = loop {
             let (id, answer) = match link {
-                Origin::Start(caller, call) => break (caller, call),
-                Origin::After(id, answer) => (id, answer),
+                ReachedBy::Start(caller, call) => break (caller, call),
+                ReachedBy::After(id, answer) => (id, answer),
             };
             let (Node::Run(instruction, _), parent) = self.nodes[id.0 as usize] else {
                 unreachable!("only an instruction has an answer");

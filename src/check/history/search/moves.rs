@@ -11,11 +11,11 @@ pub(super) struct Move {
     /// Lower ranks are tried first. Real time is the best guess at the real order.
     pub rank: Ticks,
     pub cell: u32,
-    kind: Kind,
+    kind: MoveKind,
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Kind {
+enum MoveKind {
     Step {
         lane: u32,
         branch: u32,
@@ -75,7 +75,11 @@ impl Path<'_> {
         }
         for (lane, place) in (0..).zip(&self.lanes).filter(|(_, place)| !place.is_drained()) {
             let event = &self.events[place.oldest as usize];
-            moves.push(Move { rank: event.op.ret, cell: event.cell, kind: Kind::Flush { lane } });
+            moves.push(Move {
+                rank: event.op.ret,
+                cell: event.cell,
+                kind: MoveKind::Flush { lane },
+            });
         }
         true
     }
@@ -126,7 +130,7 @@ impl Path<'_> {
         let mut offer = |kind| moves.push(Move { rank: op.ret, cell: event.cell, kind });
         // Waiting for the earlier entries costs nothing, and keeps the buffer's content implied.
         if op.pending && lane.is_drained() {
-            offer(Kind::Drop { lane: index as u32 });
+            offer(MoveKind::Drop { lane: index as u32 });
         }
         let view = self.view(lane);
         for branch in 0.. {
@@ -152,7 +156,7 @@ impl Path<'_> {
                 && memory
                     .is_none_or(|next| lane.is_drained() && !self.needs_no(detour, event, next))
             {
-                offer(Kind::Step { lane: index as u32, branch, memory, leaves_entry });
+                offer(MoveKind::Step { lane: index as u32, branch, memory, leaves_entry });
             }
             if !step.more {
                 break;
@@ -191,7 +195,7 @@ impl Path<'_> {
                 let Some(step) = self.model.step(before, event.op, branch) else { break };
                 let memory = step.after(before);
                 if memory != before && !self.needs_no(detour, event, memory) {
-                    let kind = Kind::Optional { index, branch, memory };
+                    let kind = MoveKind::Optional { index, branch, memory };
                     moves.push(Move { rank: event.op.ret, cell: event.cell, kind });
                 }
                 if !step.more {
@@ -218,7 +222,7 @@ impl Path<'_> {
     #[inline]
     pub fn make(&mut self, Move { cell, kind, .. }: Move) -> Option<Detour> {
         match kind {
-            Kind::Step { lane, branch, memory, leaves_entry } => {
+            MoveKind::Step { lane, branch, memory, leaves_entry } => {
                 let event = self.lanes[lane as usize].next;
                 let op = self.events[event as usize].id;
                 if let Some(memory) = memory {
@@ -227,9 +231,9 @@ impl Path<'_> {
                 self.advance(lane as usize, leaves_entry);
                 self.log(Action::Step { op, branch });
             }
-            Kind::Flush { lane } => self.flush(lane as usize),
-            Kind::Drop { lane } => self.advance(lane as usize, false),
-            Kind::Optional { index, branch, memory } => {
+            MoveKind::Flush { lane } => self.flush(lane as usize),
+            MoveKind::Drop { lane } => self.advance(lane as usize, false),
+            MoveKind::Optional { index, branch, memory } => {
                 let (event, before) =
                     (&self.optional[index as usize], self.memory()[cell as usize]);
                 self.write(cell, memory, Writer::Optional(index));

@@ -98,7 +98,7 @@ pub(crate) fn measure(plan: BenchPlan<'_>) -> Result<Option<BenchRecord<CoreLate
         return Ok(None);
     }
     let watch = NoiseWatch::start(plan.cpus);
-    let table = ping_pong::Table::new();
+    let table = ping_pong::SharedLines::new();
     let pairs = pairs::choose(plan.cpus, relation, affordable(plan.time, &table, &one_of_each)?);
     let runs = interleave(plan, pairs.len() + 1, |case, _| match pairs.get(case) {
         Some(&pair) => table.rally_ticks(pair),
@@ -116,7 +116,11 @@ pub(crate) fn measure(plan: BenchPlan<'_>) -> Result<Option<BenchRecord<CoreLate
 }
 
 /// How many pairs fit in `time`, judged by how long a few samples of `examples` take.
-fn affordable(time: Duration, table: &ping_pong::Table, examples: &[[CpuId; 2]]) -> Result<usize> {
+fn affordable(
+    time: Duration,
+    table: &ping_pong::SharedLines,
+    examples: &[[CpuId; 2]],
+) -> Result<usize> {
     const TRIES: usize = 8;
     const MARGIN: f64 = 1.25;
     let start = Instant::now();

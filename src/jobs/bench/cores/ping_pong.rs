@@ -16,9 +16,9 @@ const LINES: usize = 4096;
 const PATIENCE_NS: f64 = 1e8;
 
 /// The lines to play with.
-pub(super) struct Table(Vec<CachePadded<Word>>);
+pub(super) struct SharedLines(Vec<CachePadded<Word>>);
 
-impl Table {
+impl SharedLines {
     pub fn new() -> Self {
         Self((0..LINES).map(|_| CachePadded::default()).collect())
     }

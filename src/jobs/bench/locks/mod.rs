@@ -14,7 +14,7 @@ use super::statistics::Runs;
 use super::{BenchPlan, BenchRecord, Measurement, Time, median};
 use crate::base::{Error, Result};
 use crate::hardware::host::TickRate;
-use trial::Trial;
+use trial::LockTrial;
 use workloads::Contender;
 
 /// One operation of one algorithm, at one number of threads.
@@ -128,7 +128,7 @@ impl CaseSamples {
         })
     }
 
-    fn add(&mut self, trial: &Trial) {
+    fn add(&mut self, trial: &LockTrial) {
         trial.latencies.iter().for_each(|&ticks| self.latencies.saturating_record(ticks.into()));
         self.operations_per_tick.push(trial.operations_per_tick);
         self.fairness.extend(trial.fairness);

@@ -20,7 +20,7 @@ const STRETCH: usize = 512;
 const MAX_STAMPED: usize = 8192;
 
 /// A shared object, and the operation that threads repeat on it.
-pub(super) trait Workload: Send + Sync + 'static {
+pub(super) trait TimedWorkload: Send + Sync + 'static {
     /// The most operations that each thread may run on one object.
     const LIMIT: usize = usize::MAX;
 
@@ -42,7 +42,7 @@ pub(super) trait Workload: Send + Sync + 'static {
 
 /// What the measured threads did in one trial.
 #[derive(Debug)]
-pub(super) struct Trial {
+pub(super) struct LockTrial {
     pub ticks_per_operation: f64,
     pub operations_per_tick: f64,
     pub fairness: Option<f64>,
@@ -61,7 +61,7 @@ trait Loops: Send + Sync {
     fn counter(&self) -> Option<u64>;
 }
 
-impl<W: Workload> Loops for CachePadded<W> {
+impl<W: TimedWorkload> Loops for CachePadded<W> {
     fn bare(&self, bout: &Bout, thread: ThreadId) -> Effort {
         const { assert!(W::LIMIT == usize::MAX || W::LIMIT.is_multiple_of(STRETCH)) };
         bout.repeat(W::LIMIT, |index| self.operate(thread, index))
@@ -81,7 +81,7 @@ impl<W: Workload> Loops for CachePadded<W> {
     }
 }
 
-pub(super) fn run<W: Workload>(cpus: &[CpuId]) -> Result<Trial> {
+pub(super) fn run<W: TimedWorkload>(cpus: &[CpuId]) -> Result<LockTrial> {
     run_bouts(cpus, W::measured(cpus.len()), |threads| Box::new(CachePadded::new(W::new(threads))))
 }
 
@@ -90,7 +90,7 @@ fn run_bouts(
     cpus: &[CpuId],
     measured: Range<usize>,
     make: fn(usize) -> Box<dyn Loops>,
-) -> Result<Trial> {
+) -> Result<LockTrial> {
     let length = Ticks((BOUT_NS * TickRate::of_host().0) as u64);
     let [warm_up, bare, stamped] = [Ticks(length.0 / 8), length, length].map(|length| Bout {
         length,
@@ -111,10 +111,10 @@ fn run_bouts(
     let (efforts, latencies) = outcomes.map_err(|_| Error::new("a thread ended early"))?;
 
     let counter = bare.object.get().and_then(|object| object.counter());
-    Ok(Trial::of(&efforts[measured.clone()], latencies[measured].concat(), counter))
+    Ok(LockTrial::of(&efforts[measured.clone()], latencies[measured].concat(), counter))
 }
 
-impl Trial {
+impl LockTrial {
     fn of(efforts: &[Effort], latencies: Vec<u32>, counter: Option<u64>) -> Self {
         let counts = || efforts.iter().map(|effort| effort.operations);
         let times = || efforts.iter().map(|effort| effort.time.0);
@@ -189,9 +189,9 @@ mod tests {
             retries,
             time: Ticks(ticks),
         });
-        let trial = Trial::of(&efforts, Vec::new(), Some(498));
+        let trial = LockTrial::of(&efforts, Vec::new(), Some(498));
         assert_eq!((trial.ticks_per_operation, trial.operations_per_tick), (6.0, 0.25));
         assert_eq!((trial.fairness, trial.retries, trial.lost_updates), (Some(0.25), 10, Some(2)));
-        assert_eq!(Trial::of(&efforts[..1], Vec::new(), None).fairness, None);
+        assert_eq!(LockTrial::of(&efforts[..1], Vec::new(), None).fairness, None);
     }
 }

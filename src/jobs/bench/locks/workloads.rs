@@ -13,7 +13,7 @@ use tsotrace_algorithms::{
 use tsotrace_asm::{Bare, Memory, Word};
 
 use super::retries::CountRetries;
-use super::trial::{self, Trial, Workload};
+use super::trial::{self, LockTrial, TimedWorkload};
 use crate::base::{CpuId, Result, ThreadId};
 
 /// A workload, and what to call it.
@@ -25,10 +25,10 @@ pub(super) struct Contender {
     pub max_threads: usize,
     pub can_retry: bool,
     pub sound: bool,
-    pub trial: fn(&[CpuId]) -> Result<Trial>,
+    pub trial: fn(&[CpuId]) -> Result<LockTrial>,
 }
 
-const fn subject<W: Workload>(algorithm: &'static str, operation: &'static str) -> Contender {
+const fn subject<W: TimedWorkload>(algorithm: &'static str, operation: &'static str) -> Contender {
     let (max_threads, trial) = (usize::MAX, trial::run::<W>);
     Contender {
         algorithm,
@@ -73,7 +73,7 @@ fn under<F: FencePolicy>(policy: &'static str) -> [Contender; 8] {
     .map(|subject| Contender { policy: Some(policy), ..subject })
 }
 
-impl Workload for () {
+impl TimedWorkload for () {
     fn new(_: usize) {}
 
     #[inline(always)]
@@ -123,7 +123,7 @@ impl<F: FencePolicy> Excludes for Peterson<F> {
     }
 }
 
-impl<L: Excludes> Workload for Guarded<L> {
+impl<L: Excludes> TimedWorkload for Guarded<L> {
     fn new(_: usize) -> Self {
         Self { lock: L::FREE, counter: Word::new(0) }
     }
@@ -139,7 +139,7 @@ impl<L: Excludes> Workload for Guarded<L> {
     }
 }
 
-impl Workload for Mutex<u64> {
+impl TimedWorkload for Mutex<u64> {
     fn new(_: usize) -> Self {
         Self::new(0)
     }
@@ -161,7 +161,7 @@ struct OneWriter<F, const MEASURE_READS: bool> {
     writers: usize,
 }
 
-impl<F: FencePolicy, const MEASURE_READS: bool> Workload for OneWriter<F, MEASURE_READS> {
+impl<F: FencePolicy, const MEASURE_READS: bool> TimedWorkload for OneWriter<F, MEASURE_READS> {
     fn new(threads: usize) -> Self {
         let writers = usize::from(threads > 1 || !MEASURE_READS);
         Self { lock: Seqlock::new([0; 2]).into(), writers }
@@ -183,7 +183,7 @@ impl<F: FencePolicy, const MEASURE_READS: bool> Workload for OneWriter<F, MEASUR
     }
 }
 
-impl<F: FencePolicy> Workload for MultiSeqlock<2, F> {
+impl<F: FencePolicy> TimedWorkload for MultiSeqlock<2, F> {
     fn new(_: usize) -> Self {
         Self::new([0; 2])
     }
@@ -217,7 +217,7 @@ impl Lazy for OnceLock<u64> {
 /// The fast path: the value is already there.
 struct Get<C>(C);
 
-impl<C: Lazy> Workload for Get<C> {
+impl<C: Lazy> TimedWorkload for Get<C> {
     fn new(_: usize) -> Self {
         let cell = C::default();
         cell.force();
@@ -234,7 +234,7 @@ impl<C: Lazy> Workload for Get<C> {
 /// The slow path: the threads race along a row of fresh cells.
 struct Initialise<C>(Vec<C>);
 
-impl<C: Lazy> Workload for Initialise<C> {
+impl<C: Lazy> TimedWorkload for Initialise<C> {
     const LIMIT: usize = 4096;
 
     fn new(_: usize) -> Self {
@@ -258,7 +258,7 @@ struct Queues {
 /// With its counter, a queue fills 128 bytes.
 const SLOTS: usize = 15;
 
-impl Workload for Queues {
+impl TimedWorkload for Queues {
     const LIMIT: usize = 4096;
 
     fn new(threads: usize) -> Self {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{place, workload};
 use crate::base::{CpuId, Verdict};
 use crate::hardware::subjects;
-use crate::jobs::litmus::{self, Builtin, Model, Report, Run, Tuning};
+use crate::jobs::litmus::{self, Builtin, HardwareRun, LitmusReport, Model, Tuning};
 use crate::jobs::soak::runner::MOST_SIGNATURES;
 use crate::jobs::soak::stretch::{self, Stretch, StretchResult, of_litmus};
 use crate::jobs::soak::{
@@ -65,7 +65,7 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
     let weak = outcomes.allowed(Model::Tso).next().unwrap().clone();
     let mut forbidden = weak.clone();
     forbidden.0[0] = 7;
-    let run = Run {
+    let run = HardwareRun {
         cpus: place().cpus,
         histogram: [(weak, 5), (forbidden, 2)].into(),
         filtered: 0,
@@ -76,14 +76,14 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
     };
     let conclusion = litmus::Conclusion::Judged(crate::base::Verdict::Violation);
     let report =
-        Report { model: Model::Tso, outcomes, hardware: Some(run), conclusion, doubt: None };
+        LitmusReport { model: Model::Tso, outcomes, hardware: Some(run), conclusion, doubt: None };
     let StretchResult { counts, faults, recording, .. } = of_litmus(&test, b"source", &report);
     assert_eq!([counts.operations, counts.anomalies, counts.violations], [7, 5, 2]);
     assert_eq!((faults.len(), &recording.unwrap().0[..]), (1, &b"source"[..]));
     assert!(faults[0].0.contains("=7;"), "{faults:?}");
 
     // With one CPU, `examine` has a doubt of its own and runs nothing.
-    let settings = litmus::Settings {
+    let settings = litmus::LitmusSettings {
         model: Model::Tso,
         cpus: Some(&[CpuId(0)]),
         time: SECOND,
@@ -92,8 +92,8 @@ fn a_forbidden_state_is_kept_with_its_test_and_a_doubtful_run_counts_nothing() {
         seed: 0,
         budget: litmus::BUDGET,
     };
-    let Report { conclusion, doubt, .. } = litmus::examine(&test, &settings).unwrap();
-    let result = of_litmus(&test, b"", &Report { conclusion, doubt, ..report });
+    let LitmusReport { conclusion, doubt, .. } = litmus::examine(&test, &settings).unwrap();
+    let result = of_litmus(&test, b"", &LitmusReport { conclusion, doubt, ..report });
     assert_eq!((result.lost.unwrap().loss, result.counts), (Loss::Blind, SoakCounts::default()));
 }
 

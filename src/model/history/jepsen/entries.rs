@@ -18,7 +18,7 @@ pub(in crate::model::history) fn read_edn(
         text.extend([&line.text, "\n"]);
     }
     let text = text.trim_end();
-    let mut place = Place { text, offset: 0, line: first_line.unwrap_or(1) };
+    let mut place = LineCounter { text, offset: 0, line: first_line.unwrap_or(1) };
     let mut input = text;
     let entries =
         entries(&mut input, &mut place).map_err(|error| error.at_line(place.line_of(input)))?;
@@ -31,13 +31,13 @@ const KEYS: [&str; 5] = ["process", "f", "type", "key", "value"];
 type Fields<'a> = [Option<Edn<'a>>; KEYS.len()];
 
 /// Counts lines as the parser moves forward.
-struct Place<'a> {
+struct LineCounter<'a> {
     text: &'a str,
     offset: usize,
     line: u64,
 }
 
-impl Place<'_> {
+impl LineCounter<'_> {
     fn line_of(&mut self, rest: &str) -> u64 {
         let offset = (self.text.len() - rest.len()).max(self.offset);
         self.line +=
@@ -47,7 +47,7 @@ impl Place<'_> {
     }
 }
 
-fn entries<'a>(input: &mut &'a str, place: &mut Place<'_>) -> Result<Vec<LogEntry<'a>>> {
+fn entries<'a>(input: &mut &'a str, place: &mut LineCounter<'_>) -> Result<Vec<LogEntry<'a>>> {
     edn::blank(input);
     if input.is_empty() {
         bail!("the file holds only comments");

@@ -9,7 +9,7 @@ const MAX_PAYLOAD: u32 = 16 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
-pub(super) enum Kind {
+pub(super) enum BlockKind {
     Skew = b'S',
     Origin = b'O',
     Round = b'R',
@@ -28,7 +28,7 @@ fn checksum(sequence: u64, head: &[u8], payload: &[u8]) -> [u8; 4] {
 pub(super) fn write(
     out: &mut impl Write,
     sequence: u64,
-    kind: Kind,
+    kind: BlockKind,
     payload: &[u8],
 ) -> io::Result<()> {
     let length = u32::try_from(payload.len()).ok().filter(|&length| length <= MAX_PAYLOAD);
@@ -66,10 +66,10 @@ impl<R: Read> Blocks<R> {
         Ok(bytes)
     }
 
-    pub fn next(&mut self) -> Result<(Kind, Vec<u8>)> {
+    pub fn next(&mut self) -> Result<(BlockKind, Vec<u8>)> {
         let (start, sequence) = (self.offset, self.sequence);
         let head = self.bytes(5)?;
-        let kinds = [Kind::Skew, Kind::Origin, Kind::Round, Kind::Ending];
+        let kinds = [BlockKind::Skew, BlockKind::Origin, BlockKind::Round, BlockKind::Ending];
         let kind = kinds.into_iter().find(|&kind| kind as u8 == head[0]);
         let length = u32::from_le_bytes([head[1], head[2], head[3], head[4]]);
         let Some(kind) = kind.filter(|_| length <= MAX_PAYLOAD) else {

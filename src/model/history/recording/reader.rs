@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::block::{Blocks, Kind};
+use super::block::{BlockKind, Blocks};
 use super::{EncodedRound, Ending, MAGIC, Origin, RecordedRound, VERSION};
 use crate::base::{Error, Result, Ticks, bail};
 use crate::model::history::History;
@@ -69,9 +69,10 @@ impl<'r> Reader<'r> {
                  the recording is corrupted, or is newer and needs an upgrade"
             );
         }
-        let skew =
-            expect(&mut blocks, Kind::Skew, |bytes| bytes.try_into().ok().map(u64::from_le_bytes))?;
-        let origin: Origin = expect(&mut blocks, Kind::Origin, json)?;
+        let skew = expect(&mut blocks, BlockKind::Skew, |bytes| {
+            bytes.try_into().ok().map(u64::from_le_bytes)
+        })?;
+        let origin: Origin = expect(&mut blocks, BlockKind::Origin, json)?;
         let spec = spec.map_or_else(|| origin.specification(), Ok)?;
         // The bytes do not say how many values an operation has, so the shapes must agree.
         let translate = |Signature { name, args, results, .. }: &Signature| {
@@ -93,12 +94,12 @@ impl<'r> Reader<'r> {
         }
         let offset = self.blocks.offset;
         match self.blocks.next()? {
-            (Kind::Round, bytes) => Ok(Some(StoredRound {
+            (BlockKind::Round, bytes) => Ok(Some(StoredRound {
                 bytes: EncodedRound(bytes),
                 offset,
                 layout: self.layout.clone(),
             })),
-            (Kind::Ending, bytes) => {
+            (BlockKind::Ending, bytes) => {
                 self.ending = Some(json(&bytes).ok_or_else(|| malformed(offset))?);
                 self.blocks.expect_end()?;
                 Ok(None)
@@ -110,7 +111,7 @@ impl<'r> Reader<'r> {
 
 fn expect<T>(
     blocks: &mut Blocks<impl Read>,
-    kind: Kind,
+    kind: BlockKind,
     parse: fn(&[u8]) -> Option<T>,
 ) -> Result<T> {
     let offset = blocks.offset;

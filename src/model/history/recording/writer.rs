@@ -3,7 +3,7 @@
 use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use super::block::{self, Kind};
+use super::block::{self, BlockKind};
 use super::{EncodedRound, Ending, MAGIC, Origin, VERSION};
 use crate::base::files::{Draft, cannot_write};
 use crate::base::{Result, Ticks};
@@ -21,20 +21,20 @@ impl Writer {
         let mut writer = Self { file: Draft::create(path)?, path: path.into(), blocks: 1 };
         let mut start = || {
             writer.preamble(Ticks::NEVER)?;
-            writer.block(Kind::Origin, &serde_json::to_vec(origin)?)
+            writer.block(BlockKind::Origin, &serde_json::to_vec(origin)?)
         };
         start().map_err(|error| cannot_write(path, &error))?;
         Ok(writer)
     }
 
     pub fn round(&mut self, round: &EncodedRound) -> Result<()> {
-        self.block(Kind::Round, &round.0).map_err(|error| cannot_write(&self.path, &error))
+        self.block(BlockKind::Round, &round.0).map_err(|error| cannot_write(&self.path, &error))
     }
 
     /// The skew is known only after the run, but readers need it first, so it is filled in now.
     pub fn finish(mut self, skew: Ticks, ending: &Ending) -> Result<()> {
         let mut finish = || {
-            self.block(Kind::Ending, &serde_json::to_vec(ending)?)?;
+            self.block(BlockKind::Ending, &serde_json::to_vec(ending)?)?;
             self.preamble(skew)
         };
         finish().map_err(|error| cannot_write(&self.path, &error))?;
@@ -45,10 +45,10 @@ impl Writer {
         self.file.rewind()?;
         self.file.write_all(&MAGIC)?;
         self.file.write_all(&VERSION.to_le_bytes())?;
-        block::write(&mut self.file, 0, Kind::Skew, &skew.0.to_le_bytes())
+        block::write(&mut self.file, 0, BlockKind::Skew, &skew.0.to_le_bytes())
     }
 
-    fn block(&mut self, kind: Kind, payload: &[u8]) -> io::Result<()> {
+    fn block(&mut self, kind: BlockKind, payload: &[u8]) -> io::Result<()> {
         self.blocks += 1;
         block::write(&mut self.file, self.blocks - 1, kind, payload)
     }

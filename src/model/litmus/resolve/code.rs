@@ -15,7 +15,7 @@ use crate::model::machine::Location;
 const MAX_INSTRUCTIONS: usize = 256;
 
 /// An operation whose width may have to wait until all other accesses are known.
-struct Draft<'s, 'a> {
+struct UnsizedOp<'s, 'a> {
     statement: &'s Statement<'a>,
     op: Op,
     width: Option<Width>,
@@ -34,8 +34,9 @@ pub(super) fn resolve<'a>(
         let draft = |s| resolver.draft(s).map_err(|error| blame(s, dialect, &error));
         drafts.push(statements.into_iter().map(draft).collect::<Result<Vec<_>>>()?);
     }
-    let mut finish =
-        |d: &Draft| d.finish(dialect, scope).map_err(|error| blame(d.statement, dialect, &error));
+    let mut finish = |d: &UnsizedOp| {
+        d.finish(dialect, scope).map_err(|error| blame(d.statement, dialect, &error))
+    };
     drafts.iter().map(|thread| thread.iter().map(&mut finish).collect()).collect()
 }
 
@@ -77,7 +78,7 @@ struct Resolver<'r, 'a> {
 }
 
 impl<'a> Resolver<'_, 'a> {
-    fn draft<'s>(&mut self, statement: &'s Statement<'a>) -> Result<Draft<'s, 'a>> {
+    fn draft<'s>(&mut self, statement: &'s Statement<'a>) -> Result<UnsizedOp<'s, 'a>> {
         self.line = statement.line;
         let (mnemonic, suffix) = mnemonic::look_up(&statement.mnemonic)?;
         let mut arguments = statement.arguments.clone();
@@ -102,7 +103,7 @@ impl<'a> Resolver<'_, 'a> {
         if let (Some(access), Some(width)) = (op.access(), width) {
             self.scope.memory.access(access.location, width)?;
         }
-        Ok(Draft { statement, op, width })
+        Ok(UnsizedOp { statement, op, width })
     }
 
     /// `arguments` have the destination first.
@@ -226,7 +227,7 @@ fn common_width(arguments: &[Argument]) -> Result<Option<Width>> {
     }
 }
 
-impl Draft<'_, '_> {
+impl UnsizedOp<'_, '_> {
     fn finish(&self, dialect: Dialect, scope: &mut Scope) -> Result<Instruction> {
         let Self { statement, op, width } = *self;
         let access = op.access();

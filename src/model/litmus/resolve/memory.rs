@@ -10,7 +10,7 @@ use crate::model::machine::Location;
 const MAX_LOCATIONS: usize = 64;
 
 #[derive(Debug)]
-struct Entry<'a> {
+struct NamedLocation<'a> {
     /// As first spelled. Later mentions may use any letter case.
     symbol: &'a str,
     element: Option<usize>,
@@ -19,14 +19,14 @@ struct Entry<'a> {
     first_access: Option<(u64, &'a str)>,
 }
 
-impl Entry<'_> {
+impl NamedLocation<'_> {
     fn name(&self) -> String {
         self.element.map_or(self.symbol.to_owned(), |index| format!("{}[{index}]", self.symbol))
     }
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Memory<'a>(Vec<Entry<'a>>);
+pub(super) struct Memory<'a>(Vec<NamedLocation<'a>>);
 
 impl<'a> Memory<'a> {
     pub fn declare(
@@ -56,7 +56,8 @@ impl<'a> Memory<'a> {
 
     /// The location `symbol` or `symbol[element]`. Only arrays need declaring.
     pub fn named(&mut self, symbol: &'a str, element: Option<usize>) -> Result<Location> {
-        let is_it = |e: &Entry| e.element == element && e.symbol.eq_ignore_ascii_case(symbol);
+        let is_it =
+            |e: &NamedLocation| e.element == element && e.symbol.eq_ignore_ascii_case(symbol);
         match (self.0.iter().position(is_it), element) {
             (Some(index), _) => Ok(Location(index as u32)),
             (None, Some(element)) => bail!("`{symbol}` has no element {element}"),
@@ -123,11 +124,12 @@ impl<'a> Memory<'a> {
     }
 
     pub fn variables(&self) -> Vec<Variable> {
-        let variable = |e: &Entry| Variable { name: e.name(), initial: e.storage.initial() };
+        let variable =
+            |e: &NamedLocation| Variable { name: e.name(), initial: e.storage.initial() };
         self.0.iter().map(variable).collect()
     }
 
-    fn first(&self, symbol: &str) -> Option<&Entry<'a>> {
+    fn first(&self, symbol: &str) -> Option<&NamedLocation<'a>> {
         self.0.iter().find(|entry| entry.symbol.eq_ignore_ascii_case(symbol))
     }
 
@@ -135,7 +137,12 @@ impl<'a> Memory<'a> {
         if self.0.len() == MAX_LOCATIONS {
             bail!("the test has more than {MAX_LOCATIONS} locations, which is the limit");
         }
-        self.0.push(Entry { symbol, element, storage: Storage::default(), first_access: None });
+        self.0.push(NamedLocation {
+            symbol,
+            element,
+            storage: Storage::default(),
+            first_access: None,
+        });
         Ok(Location(self.0.len() as u32 - 1))
     }
 }

@@ -19,7 +19,7 @@ pub(super) fn resolve<'a>(
     dialect: Dialect,
     scope: &mut Scope<'a>,
 ) -> Result<Resolved> {
-    let mut table = Table { scope, dialect, observables: Vec::new() };
+    let mut table = Observables { scope, dialect, observables: Vec::new() };
     // Sorted names come in herd7's order: registers by thread, then locations.
     let mut shown: Vec<_> = question.shown().collect();
     shown.cold_sort_by_key(|name| name.subject);
@@ -31,13 +31,13 @@ pub(super) fn resolve<'a>(
     Ok(Resolved { observables: table.observables, shown, filter, condition })
 }
 
-struct Table<'t, 'a> {
+struct Observables<'t, 'a> {
     scope: &'t mut Scope<'a>,
     dialect: Dialect,
     observables: Vec<Observable>,
 }
 
-impl<'a> Table<'_, 'a> {
+impl<'a> Observables<'_, 'a> {
     fn equality(&mut self, Comparison { left, right }: &Comparison<'a>) -> Result<Equality> {
         let index = self.index(*left)?;
         let Observable { name, kind, .. } = &self.observables[index];

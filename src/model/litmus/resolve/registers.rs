@@ -13,7 +13,7 @@ use crate::model::litmus::test::Integer;
 const MAX_NAMES: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
-enum Role<'a> {
+enum RegisterUse<'a> {
     Unused,
     Data(Register),
     /// It starts with the address of this location.
@@ -23,9 +23,9 @@ enum Role<'a> {
 }
 
 #[derive(Debug)]
-struct Entry<'a> {
+struct NamedRegister<'a> {
     name: RegisterName<'a>,
-    role: Role<'a>,
+    role: RegisterUse<'a>,
     storage: Storage,
 }
 
@@ -38,7 +38,7 @@ pub(super) enum Term<'a> {
 #[derive(Debug)]
 pub(super) struct Registers<'a> {
     dialect: Dialect,
-    entries: Vec<Entry<'a>>,
+    entries: Vec<NamedRegister<'a>>,
     /// How many [`Register`]s are given out, counting the accumulator.
     count: usize,
 }
@@ -59,7 +59,7 @@ impl<'a> Registers<'a> {
         match (value, entry.role) {
             (None, _) => entry.storage.declare(&text, kind, None),
             (Some(value), role)
-                if matches!(role, Role::Pointer(_))
+                if matches!(role, RegisterUse::Pointer(_))
                     || matches!(value, Value::Name(_)) && entry.storage.has_value() =>
             {
                 bail!("`{text}` is given two initial values")
@@ -76,7 +76,7 @@ impl<'a> Registers<'a> {
                 })),
                 _,
             ) => {
-                entry.role = Role::Pointer(name);
+                entry.role = RegisterUse::Pointer(name);
                 Ok(())
             }
             _ => bail!("`{text}` must start as a number or as the address of a location"),
@@ -89,17 +89,17 @@ impl<'a> Registers<'a> {
         let entry = self.entry(name)?;
         entry.storage.used = entry.storage.used.max(width);
         match entry.role {
-            Role::Data(register) => Ok(register),
-            Role::Pointer(_) | Role::Index => Err(both_roles(name, dialect)),
-            Role::Unused if name.overlaps(RegisterName::ACCUMULATOR) => {
-                entry.role = Role::Data(Register::ACCUMULATOR);
+            RegisterUse::Data(register) => Ok(register),
+            RegisterUse::Pointer(_) | RegisterUse::Index => Err(both_roles(name, dialect)),
+            RegisterUse::Unused if name.overlaps(RegisterName::ACCUMULATOR) => {
+                entry.role = RegisterUse::Data(Register::ACCUMULATOR);
                 Ok(Register::ACCUMULATOR)
             }
-            Role::Unused if next == Register::LIMIT => {
+            RegisterUse::Unused if next == Register::LIMIT => {
                 bail!("a thread may use at most {} registers beside rax", Register::LIMIT - 1)
             }
-            Role::Unused => {
-                entry.role = Role::Data(Register(next as u8));
+            RegisterUse::Unused => {
+                entry.role = RegisterUse::Data(Register(next as u8));
                 self.count += 1;
                 Ok(Register(next as u8))
             }
@@ -111,10 +111,10 @@ impl<'a> Registers<'a> {
         let dialect = self.dialect;
         let entry = self.entry(name)?;
         match entry.role {
-            Role::Pointer(symbol) => Ok(Term::Symbol(symbol)),
-            Role::Data(_) => Err(both_roles(name, dialect)),
-            Role::Unused | Role::Index => {
-                entry.role = Role::Index;
+            RegisterUse::Pointer(symbol) => Ok(Term::Symbol(symbol)),
+            RegisterUse::Data(_) => Err(both_roles(name, dialect)),
+            RegisterUse::Unused | RegisterUse::Index => {
+                entry.role = RegisterUse::Index;
                 let width = name.width().unwrap_or(Width::Quad);
                 Ok(Term::Number(width.signed(entry.storage.initial()).into()))
             }
@@ -129,14 +129,14 @@ impl<'a> Registers<'a> {
     pub fn initial(&self) -> Vec<u64> {
         let mut values = vec![0; self.count];
         for entry in &self.entries {
-            if let Role::Data(register) = entry.role {
+            if let RegisterUse::Data(register) = entry.role {
                 values[register.index()] = entry.storage.initial();
             }
         }
         values
     }
 
-    fn entry(&mut self, name: RegisterName<'a>) -> Result<&mut Entry<'a>> {
+    fn entry(&mut self, name: RegisterName<'a>) -> Result<&mut NamedRegister<'a>> {
         if let RegisterName::Unsupported(name) = name {
             bail!("the register `{name}` is not supported; use rax to r15, or their low parts");
         }
@@ -145,7 +145,11 @@ impl<'a> Registers<'a> {
         if index == MAX_NAMES {
             bail!("a thread may name at most {MAX_NAMES} registers");
         } else if known.is_none() {
-            self.entries.push(Entry { name, role: Role::Unused, storage: Storage::default() });
+            self.entries.push(NamedRegister {
+                name,
+                role: RegisterUse::Unused,
+                storage: Storage::default(),
+            });
         }
         Ok(&mut self.entries[index])
     }

@@ -69,24 +69,24 @@ fn nested_comment(input: &mut &str) -> Lexed<()> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Kind {
+enum TokenKind {
     Word,
     Number,
     Symbol,
     End,
 }
 
-fn token<'a>(input: &mut &'a str) -> Lexed<(Kind, &'a str)> {
+fn token<'a>(input: &mut &'a str) -> Lexed<(TokenKind, &'a str)> {
     let tail = || take_while(0.., |c: char| c.is_ascii_alphanumeric() || c == '_' || c == '.');
     let word = (one_of(('a'..='z', 'A'..='Z', '_', '.', '%')), tail());
     let number = (one_of('0'..='9'), tail());
     let double = alt((r"/\", r"\/", "=>", "==", "!=", "<>"));
     let single = one_of(|c| "{}[]()|;:,=~$+-*&".contains(c));
     alt((
-        word.value(Kind::Word),
-        number.value(Kind::Number),
-        double.value(Kind::Symbol),
-        single.value(Kind::Symbol),
+        word.value(TokenKind::Word),
+        number.value(TokenKind::Number),
+        double.value(TokenKind::Symbol),
+        single.value(TokenKind::Symbol),
     ))
     .with_taken()
     .parse_next(input)
@@ -94,14 +94,14 @@ fn token<'a>(input: &mut &'a str) -> Lexed<(Kind, &'a str)> {
 
 #[derive(Clone, Copy, Debug)]
 struct Token<'a> {
-    kind: Kind,
+    kind: TokenKind,
     text: &'a str,
     line: u64,
 }
 
 /// A cursor over everything after the header. Words match in any letter case.
 pub(super) struct Tokens<'a> {
-    /// The last one is [`Kind::End`], and is never passed.
+    /// The last one is [`TokenKind::End`], and is never passed.
     tokens: Vec<Token<'a>>,
     next: usize,
 }
@@ -120,7 +120,7 @@ impl<'a> Tokens<'a> {
             input.skip_blanks()?;
         }
         let line = tokens.last().map_or(input.line, |last| last.line);
-        tokens.push(Token { kind: Kind::End, text: "", line });
+        tokens.push(Token { kind: TokenKind::End, text: "", line });
         Ok(Self { tokens, next: 0 })
     }
 
@@ -135,11 +135,11 @@ impl<'a> Tokens<'a> {
     /// The next token, if it is a hexadecimal number.
     pub fn hexadecimal(&self) -> Option<&'a str> {
         let Token { kind, text, .. } = self.peek(0);
-        (kind == Kind::Number && text.contains(['x', 'X'])).then_some(text)
+        (kind == TokenKind::Number && text.contains(['x', 'X'])).then_some(text)
     }
 
     pub fn at_end(&self) -> bool {
-        self.peek(0).kind == Kind::End
+        self.peek(0).kind == TokenKind::End
     }
 
     /// Whether `text` comes `ahead` tokens after the next one.
@@ -152,11 +152,11 @@ impl<'a> Tokens<'a> {
     }
 
     pub fn sees_word(&self, ahead: usize) -> bool {
-        self.peek(ahead).kind == Kind::Word
+        self.peek(ahead).kind == TokenKind::Word
     }
 
     pub fn sees_number(&self, ahead: usize) -> bool {
-        self.peek(ahead).kind == Kind::Number || self.sees(ahead, "-")
+        self.peek(ahead).kind == TokenKind::Number || self.sees(ahead, "-")
     }
 
     /// Passes `text` if it comes next.
@@ -173,7 +173,7 @@ impl<'a> Tokens<'a> {
     /// The next word. `what` names it in the error if there is none.
     pub fn word(&mut self, what: &str) -> Result<&'a str> {
         let token = self.peek(0);
-        if token.kind != Kind::Word {
+        if token.kind != TokenKind::Word {
             return Err(self.expected(what));
         }
         self.next += 1;
@@ -183,7 +183,7 @@ impl<'a> Tokens<'a> {
     /// A decimal or `0x` number that fits in 64 bits, signed or not.
     pub fn number(&mut self) -> Result<i128> {
         let negative = self.eat("-");
-        let Token { kind: Kind::Number, text, .. } = self.peek(0) else {
+        let Token { kind: TokenKind::Number, text, .. } = self.peek(0) else {
             return Err(self.expected("a number"));
         };
         let magnitude = match text.split_at_checked(2) {
@@ -214,7 +214,7 @@ impl<'a> Tokens<'a> {
 
     pub fn expected(&self, what: impl Display) -> Error {
         match self.peek(0) {
-            Token { kind: Kind::End, .. } => {
+            Token { kind: TokenKind::End, .. } => {
                 self.error(format_args!("expected {what}, but the test ends here"))
             }
             Token { text, .. } => self.error(format_args!("expected {what}, found `{text}`")),

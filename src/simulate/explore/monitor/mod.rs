@@ -104,17 +104,17 @@ pub(super) trait Rule {
 
 /// A summary's number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Watch(u32);
+pub(super) struct SummaryId(u32);
 
-impl Watch {
+impl SummaryId {
     pub const START: Self = Self(0);
 }
 
 /// A [`Rule`] with its summaries numbered.
 pub(super) trait Monitor {
     fn needs(&self) -> Needs;
-    fn observe(&mut self, watch: Watch, event: Event) -> Result<Watch, Halt>;
-    fn awaited(&self, watch: Watch, thread: ThreadId) -> usize;
+    fn observe(&mut self, watch: SummaryId, event: Event) -> Result<SummaryId, Halt>;
+    fn awaited(&self, watch: SummaryId, thread: ThreadId) -> usize;
     fn bytes(&self) -> usize;
 }
 
@@ -123,7 +123,7 @@ pub(super) struct Memoised<R: Rule> {
     pub rule: R,
     summaries: Interned<R::Summary>,
     events: Interned<Event>,
-    transitions: FxHashMap<(Watch, u32), Watch>,
+    transitions: FxHashMap<(SummaryId, u32), SummaryId>,
     weight: usize,
 }
 
@@ -140,7 +140,7 @@ impl<R: Rule> Monitor for Memoised<R> {
         self.rule.needs()
     }
 
-    fn observe(&mut self, watch: Watch, event: Event) -> Result<Watch, Halt> {
+    fn observe(&mut self, watch: SummaryId, event: Event) -> Result<SummaryId, Halt> {
         let key = (watch, intern(&mut self.events, event));
         if let Some(&next) = self.transitions.get(&key) {
             return Ok(next);
@@ -148,7 +148,7 @@ impl<R: Rule> Monitor for Memoised<R> {
         let mut summary = self.summaries[watch.0 as usize].clone();
         self.rule.observe(&mut summary, event)?;
         let (known, weight) = (self.summaries.len(), R::weight(&summary));
-        let next = Watch(intern(&mut self.summaries, summary));
+        let next = SummaryId(intern(&mut self.summaries, summary));
         if self.summaries.len() > known {
             self.weight += weight + 2 * size_of::<R::Summary>() + 64;
         }
@@ -156,7 +156,7 @@ impl<R: Rule> Monitor for Memoised<R> {
         Ok(next)
     }
 
-    fn awaited(&self, watch: Watch, thread: ThreadId) -> usize {
+    fn awaited(&self, watch: SummaryId, thread: ThreadId) -> usize {
         self.rule.awaited(&self.summaries[watch.0 as usize], thread)
     }
 

@@ -10,7 +10,7 @@ mod steps;
 use rustc_hash::FxHashMap;
 
 use super::client::{Bound, Client, MAX_THREADS};
-use super::monitor::{Monitor, Needs, Watch};
+use super::monitor::{Monitor, Needs, SummaryId};
 use super::program::{NodeId, Program};
 use super::{Interned, intern};
 use crate::base::ThreadId;
@@ -49,7 +49,7 @@ pub(super) type Schedule = Vec<(ThreadId, Step)>;
 pub(super) struct State {
     locals: [u32; MAX_THREADS],
     memory: u32,
-    watch: Watch,
+    watch: SummaryId,
     /// How many values the client has handed out.
     issued: u16,
     /// The thread that it would be a preemption to interrupt, if those are being counted.
@@ -143,7 +143,13 @@ impl<'a> System<'a> {
     }
 
     pub fn start(&self) -> State {
-        State { locals: [0; MAX_THREADS], memory: 0, watch: Watch::START, issued: 0, running: None }
+        State {
+            locals: [0; MAX_THREADS],
+            memory: 0,
+            watch: SummaryId::START,
+            issued: 0,
+            running: None,
+        }
     }
 
     pub fn threads(&self) -> impl Iterator<Item = ThreadId> + use<> {

@@ -10,7 +10,7 @@ use crate::model::object::Call;
 use crate::model::reply::Reply;
 use crate::model::spec::register::{CAS, READ, REGISTER, WRITE};
 use crate::simulate::explore::monitor::{
-    Event, Library, Memoised, Monitor, Order, Segments, Semantics, Sequential, Watch,
+    Event, Library, Memoised, Monitor, Order, Segments, Semantics, Sequential, SummaryId,
 };
 
 /// Each thread's calls to a register, with results that are often right and sometimes not.
@@ -54,7 +54,7 @@ pub(super) fn accepts(monitor: &mut dyn Monitor, history: &[Event]) -> bool {
     let events: Vec<_> = history.iter().filter(wanted).copied().chain([Event::Rest]).collect();
     // For each thread: whether the monitor kept each return marker that is in its buffer.
     let mut kept: [Vec<bool>; 3] = Default::default();
-    let mut watch = Watch::START;
+    let mut watch = SummaryId::START;
     for event in events {
         if matches!(event, Event::FlushReturn(thread) if !kept[thread.index()].remove(0)) {
             continue;
