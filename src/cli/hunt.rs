@@ -9,7 +9,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use super::Status;
 use super::options::{self, Junit};
 use crate::base::text::counted;
-use crate::base::{Budget, Result, files, random_seed};
+use crate::base::{Result, files, random_seed};
 use crate::jobs::hunt::{self, HuntRecord, HuntSettings, WORKER_FLAG};
 use crate::model::machine::Model;
 use crate::output::junit::Case;
@@ -44,9 +44,9 @@ pub(super) struct Args {
     /// How many processes search [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     jobs: Option<u16>,
-    /// The most memory that the program may use in each of them
-    #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = options::size)]
-    memory: usize,
+    /// The most memory that the program may use in each [default: 2G, if the host has that]
+    #[arg(long, value_name = "SIZE", value_parser = options::size)]
+    memory: Option<usize>,
     /// Write a failing execution to DIR/PROGRAM.hunt
     #[arg(long, value_name = "DIR")]
     save: Option<PathBuf>,
@@ -70,7 +70,8 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         return hunt::serve().map(|()| Status::OK);
     }
     let settings = HuntSettings {
-        budget: Budget { time: args.time, memory: args.memory.max(1), parallel: true },
+        time: args.time,
+        memory: args.memory,
         executions: args.executions,
         workers: args.jobs.map(usize::from),
         seed: args.seed.unwrap_or_else(random_seed),
@@ -100,7 +101,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
 }
 
 fn search(settings: &HuntSettings, program: Program) -> Result<HuntRecord> {
-    let bar = terminal::progress(settings.budget.time.as_millis() as u64).with_prefix("hunt");
+    let bar = terminal::progress(settings.time.as_millis() as u64).with_prefix("hunt");
     let start = Instant::now();
     settings.hunt(program, &mut |executions| {
         bar.set_message(counted(executions, "execution"));

@@ -11,7 +11,7 @@ mod verdict;
 mod worker;
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 pub(crate) use record::HuntRecord;
 pub(crate) use worker::{WORKER_FLAG, serve};
@@ -25,10 +25,11 @@ use saved::Saved;
 use worker::{Order, Task};
 
 pub(crate) struct HuntSettings {
-    /// The time is for the search, and the memory for each worker.
-    pub budget: Budget,
+    pub time: Duration,
+    /// For each worker. By default, what all of them can have at once.
+    pub memory: Option<usize>,
     pub executions: Option<u64>,
-    /// By default, one for each core.
+    /// By default, one for each core, as far as the memory that is asked for allows.
     pub workers: Option<usize>,
     pub seed: u64,
     pub model: Model,
@@ -87,9 +88,13 @@ impl HuntSettings {
         Ok(HuntRecord { saved: Some(path.display().to_string()), ..record })
     }
 
+    fn workers(&self) -> usize {
+        let affordable = self.memory.map_or(usize::MAX, |each| spare_memory() / each.max(1));
+        self.workers.unwrap_or_else(|| parallel::cores().min(affordable).max(1))
+    }
+
     fn orders(&self, program: &Program, spool: &Spool) -> Vec<Order> {
-        let affordable = || (physical_memory() / 2 / self.budget.memory).max(1);
-        let workers = self.workers.unwrap_or_else(|| parallel::cores().min(affordable())) as u64;
+        let workers = self.workers() as u64;
         let executions = self.executions.unwrap_or(u64::MAX);
         let mut seeds = fastrand::Rng::with_seed(self.seed);
         let order = |worker| {
@@ -104,8 +109,10 @@ impl HuntSettings {
             program: program.clone(),
             model: self.model,
             task,
-            time: self.budget.time,
-            memory: self.budget.memory,
+            time: self.time,
+            memory: self
+                .memory
+                .unwrap_or_else(|| Budget::DEFAULT.memory.min(spare_memory() / self.workers())),
             spool: spool.descriptor(),
             suggest_fences: self.suggest_fences,
             whole_output: self.output.is_some(),
@@ -133,9 +140,10 @@ impl HuntSettings {
     }
 }
 
-fn physical_memory() -> usize {
+/// Half of the host's.
+fn spare_memory() -> usize {
     // SAFETY: `sysconf` only reads facts about the system.
     let [pages, size] =
         [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|it| unsafe { libc::sysconf(it) });
-    (pages.max(0) as usize).saturating_mul(size.max(0) as usize)
+    (pages.max(0) as usize).saturating_mul(size.max(0) as usize) / 2
 }

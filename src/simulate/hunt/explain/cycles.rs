@@ -35,40 +35,49 @@ pub(super) fn is_missed(log: &[Event], store: &Event) -> bool {
     near.iter().any(|other| other.thread != store.thread && overlap(&other.range, &store.range))
 }
 
-/// For each stretch in which a thread's buffer holds stores, its first cycle, if it has one. They
-/// are in order, and no more than the last `most`.
+/// For each stretch in which a thread's buffer holds stores, one cycle, if it has any. They are in
+/// order, and no more than the last `most`.
 pub(super) fn find(
     log: &[Event],
     most: usize,
     budget: &dyn Resources,
 ) -> Result<Vec<Cycle>, Shortage> {
     let mut cycles: Vec<Cycle> = Vec::new();
-    for (index, store) in log.iter().enumerate().filter(|(_, it)| it.effective > it.made + 1) {
-        let is_explained = |cycle: &Cycle| {
-            log[cycle.store].thread == store.thread && log[cycle.store].effective > store.made
-        };
-        if cycles.iter().rev().take(1024).any(is_explained) || !is_missed(log, store) {
-            continue;
-        }
-        let passes = |&at: &usize| {
-            let event = &log[at];
-            event.thread == store.thread
-                && event.effective < store.effective
-                && !overlap(&event.range, &store.range)
-        };
-        for passer in during(log, store).filter(passes) {
-            budget.spend(0)?;
-            if let Some(misser) = close(log, index, passer) {
-                cycles.push(Cycle { store: index, passer, misser });
-                break;
+    // A stale load is likelier to be what matters than two stores that came in the wrong order.
+    for by_load in [true, false] {
+        for (index, store) in log.iter().enumerate().filter(|(_, it)| it.effective > it.made + 1) {
+            let place = cycles.partition_point(|cycle| cycle.store < index);
+            let explains = |cycle: &Cycle| {
+                let other = &log[cycle.store];
+                other.thread == store.thread
+                    && other.effective > store.made
+                    && store.effective > other.made
+            };
+            let near = &cycles[place.saturating_sub(512)..cycles.len().min(place + 512)];
+            if near.iter().any(explains) || !is_missed(log, store) {
+                continue;
+            }
+            let passes = |&at: &usize| {
+                let event = &log[at];
+                event.thread == store.thread
+                    && event.effective < store.effective
+                    && !overlap(&event.range, &store.range)
+            };
+            for passer in during(log, store).filter(passes) {
+                budget.spend(0)?;
+                if let Some(misser) = close(log, index, passer, by_load) {
+                    cycles.insert(place, Cycle { store: index, passer, misser });
+                    break;
+                }
             }
         }
     }
     Ok(cycles.split_off(cycles.len().saturating_sub(most)))
 }
 
-/// An access that missed the store, and that must come after `passer` in any interleaving.
-fn close(log: &[Event], store: usize, passer: usize) -> Option<usize> {
+/// An access that missed the store, and that must come after `passer` in any interleaving. With
+/// `by_load` it must be a load.
+fn close(log: &[Event], store: usize, passer: usize, by_load: bool) -> Option<usize> {
     let (window, own) = (during(log, &log[store]), log[store].thread);
     let window = window.start.saturating_sub(LOOK_BACK)..window.end;
     let overwrites = |at: usize| {
@@ -109,7 +118,9 @@ fn close(log: &[Event], store: usize, passer: usize) -> Option<usize> {
             }
             grew |= at < *from;
             *from = at.min(*from);
-            if overlap(&event.range, &log[store].range) && effective(log, at) < log[store].effective
+            if overlap(&event.range, &log[store].range)
+                && effective(log, at) < log[store].effective
+                && !(by_load && event.stores)
             {
                 return Some(at);
             }
@@ -163,6 +174,7 @@ mod tests {
         let then = |rest: &[_]| cycles(&[&start, rest].concat());
         assert_eq!(then(&[(1, y, Some(4)), (1, x, None)]), [[0, 2, 4]]);
         assert_eq!(then(&[(1, y, Some(4)), (2, y, None), (2, x, None)]), [[0, 2, 5]]);
+        assert_eq!(then(&[(1, y, Some(4)), (1, x, Some(5))]), [[0, 2, 4]]);
         // The other thread could have read x before all of this.
         assert!(then(&[(1, x, None), (1, y, Some(5))]).is_empty());
         assert!(then(&[(1, y, Some(4)), (2, x, None)]).is_empty());
