@@ -34,12 +34,19 @@ fn the_machine_allows_what_x86_does_and_no_more() {
         ("generated_code", "ok"),
         ("division_by_zero", "signal"),
         ("wild_store", "signal"),
+        ("unmap_under_a_reader", "signal"),
     ];
     check(&built, 500, &answers);
     check(&built, 2, &[("many_threads", "ok")]);
     if has_avx2() {
         check(&built, 100, &[("end_of_mapping", "ok")]);
     }
+    assert_eq!(
+        built.hunt("", &["lfence_between"])["reorderings"][0]["store"]["variable"]
+            .as_str()
+            .map(str::len),
+        Some(1)
+    );
     assert_answer(&built.hunt("--model sc", &["unlocked_increment"]), "signal");
     let overflow = built.hunt("--time 20s", &["stack_overflow"]);
     assert!(

@@ -6,7 +6,9 @@ use super::super::cpu::Gpr;
 use super::super::end::End;
 use super::super::layout::{self, BREAK, COMMON, FILES, PAGE, TOP};
 use super::super::memory::{Backing, Protection, Raw, Region};
+use super::State;
 use super::call::{Call, Halt, Reply, fail, unmodelled};
+use crate::base::ThreadId;
 
 /// Linux's default `vm.max_map_count`.
 const MOST_REGIONS: usize = 65_530;
@@ -92,7 +94,7 @@ impl Call<'_> {
         if range.is_empty() {
             return fail(libc::EINVAL);
         }
-        self.machine.shoot_down(&range);
+        self.shoot_down(&range)?;
         while let Some(region) = self.machine.memory.regions().within(&range).first() {
             let part = region.start.max(range.start)..region.end.min(range.end);
             self.machine.memory.unmap(&part);
@@ -108,7 +110,7 @@ impl Call<'_> {
             return unmodelled("writing to a file through a shared mapping");
         }
         if regions.iter().any(|region| region.protection.0 & !protection.0 != 0) {
-            self.machine.shoot_down(&range);
+            self.shoot_down(&range)?;
         }
         if !range.is_empty() {
             self.machine.memory.protect(&range, protection);
@@ -145,7 +147,7 @@ impl Call<'_> {
     fn relocate(&mut self, old: Range<u64>, length: u64) -> Reply {
         let new = self.find_room(length, false)?;
         self.place(new.clone(), Protection::DATA, Backing::Zeros)?;
-        self.machine.shoot_down(&old);
+        self.shoot_down(&old)?;
         for from in old.clone().step_by(PAGE as usize) {
             let page: [u8; PAGE as usize] = self.bytes(from)?;
             if page != [0; PAGE as usize] {
@@ -175,7 +177,7 @@ impl Call<'_> {
                 // A thread that is about to exit gives back the dead part of its stack.
                 Backing::Stack if (part.end..region.end).contains(&rsp) => {}
                 Backing::Zeros | Backing::Stack => {
-                    self.machine.shoot_down(&part);
+                    self.shoot_down(&part)?;
                     self.machine.renew(&part);
                     self.machine.memory.clear(&part)?;
                 }
@@ -186,6 +188,15 @@ impl Call<'_> {
             }
         }
         Ok(0)
+    }
+
+    fn shoot_down(&mut self, range: &Range<u64>) -> Reply<()> {
+        let threads = &self.kernel.threads;
+        let rival: &dyn Fn(ThreadId) -> bool = &|other| {
+            other != self.thread
+                && threads.get(other.index()).is_some_and(|it| it.state != State::Exited)
+        };
+        Ok(self.machine.shoot_down(range, self.kernel.alive().nth(1).map(|_| rival))?)
     }
 
     /// The pages of a range, all of which must be mapped.
@@ -213,7 +224,7 @@ impl Call<'_> {
             return Err(Halt::End(End::OutOfMemory));
         }
         if !regions.within(&range).is_empty() {
-            self.machine.shoot_down(&range);
+            self.shoot_down(&range)?;
         }
         self.machine.renew(&range);
         let region = Region { start: range.start, end: range.end, protection, backing };

@@ -207,11 +207,20 @@ impl Machine {
     }
 
     /// The kernel is about to take away or replace whole pages. It interrupts the other threads
-    /// if they could be using them, and an interrupt drains a buffer.
-    pub fn shoot_down(&mut self, range: &Range<u64>) {
+    /// if they could be using them, and an interrupt drains a buffer. `rival` tells the other
+    /// threads that are alive, if there are any.
+    pub fn shoot_down(
+        &mut self,
+        range: &Range<u64>,
+        rival: Option<&dyn Fn(ThreadId) -> bool>,
+    ) -> Result<(), Refusal> {
         // Which pages have been touched is something learnt, and the decisions hold the outcome.
         if self.mode != Mode::Replay && self.memory.may_be_cached(range) {
             self.drain_all();
+        }
+        match rival {
+            Some(rival) if self.mode == Mode::Search => self.memory.snatch(range, rival),
+            _ => Ok(()),
         }
     }
 

@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::super::layout::{LINE, PAGE, overlap};
-use super::{Backing, Memory, Protection, Refusal, Region, Regions, bits, is_zero};
+use super::{Backing, Memory, Protection, Refusal, Region, Regions, Sharing, bits, is_zero};
+use crate::base::ThreadId;
 
 /// Instructions, as the translator reads them.
 pub(crate) struct Code<'a> {
@@ -106,6 +107,40 @@ impl Memory {
         let at_snapshot = self.snapshot.as_ref().map_or(&[][..], |it| it.within(range));
         at_snapshot.iter().any(|region| region.protection.reads())
             || self.in_order.range(range.clone()).next().is_some()
+    }
+
+    /// The range is about to be taken away, with every buffer drained. That races like a store
+    /// with each access by a `rival`, so the lines that one has used become contended.
+    pub fn snatch(
+        &mut self,
+        range: &Range<u64>,
+        rival: &dyn Fn(ThreadId) -> bool,
+    ) -> Result<(), Refusal> {
+        /// Enough for an object's header, and few enough to leave bulk data fast.
+        const MOST_LINES: usize = 256;
+        let mut lines = Vec::new();
+        for (_, &index) in self.in_order.range(range.clone()) {
+            let page = &self.pages[index as usize];
+            let is_raced = |&line: &usize| match page.sharing[line] {
+                Sharing::ReadBy(user) | Sharing::WrittenBy(user) => rival(ThreadId(user.into())),
+                _ => true,
+            };
+            let raced = bits(page.used).filter(is_raced).take(MOST_LINES - lines.len());
+            lines.extend(raced.map(|line| (index as usize, line)));
+        }
+        for (index, line) in lines {
+            self.soil(index, 1 << line)?;
+            self.pages[index].sharing[line] = Sharing::Contended;
+            self.retag(index, 1 << line);
+            self.snatched.push(self.pages[index].address + line as u64 * LINE);
+        }
+        Ok(())
+    }
+
+    /// The address of a line that has been snatched.
+    #[inline]
+    pub fn take_snatched(&mut self) -> Option<u64> {
+        self.snatched.pop()
     }
 
     /// Up to `most` bytes of instructions at `address`. There are none if it cannot be executed.

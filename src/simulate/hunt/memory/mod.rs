@@ -62,6 +62,8 @@ pub(super) struct Memory {
     unstable_code: Vec<Range<u64>>,
     /// Code that has changed since the translator last asked.
     stale_code: Vec<Range<u64>>,
+    /// Lines that were taken from under another thread since the scheduler last asked.
+    snatched: Vec<u64>,
     files: Vec<PathBuf>,
     /// Bytes left of the budget.
     room: usize,
@@ -89,6 +91,7 @@ impl Memory {
             remapped: Vec::new(),
             unstable_code: Vec::new(),
             stale_code: Vec::new(),
+            snatched: Vec::new(),
             files: Vec::new(),
             room: limit,
         })

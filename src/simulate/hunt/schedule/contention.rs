@@ -65,6 +65,13 @@ impl Contention {
         self.time
     }
 
+    /// Every word of the line at `address` is raced on, by a thread that unmaps or protects it.
+    pub fn note_snatched(&mut self, address: u64) {
+        if self.lines.len() < MOST_LINES {
+            self.lines.entry(address / LINE).or_default().contended = u16::MAX;
+        }
+    }
+
     /// Notes an access by the current thread, which started at `born`. Returns whether the piece
     /// has a word that has ever been raced on.
     pub fn note(&mut self, world: &mut World, born: u64, piece: &Piece) -> bool {

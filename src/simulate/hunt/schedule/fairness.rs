@@ -187,7 +187,7 @@ impl Scheduler {
         Ok(())
     }
 
-    fn is_parked(&self, thread: ThreadId) -> bool {
+    pub(super) fn is_parked(&self, thread: ThreadId) -> bool {
         self.tracks[thread.index()].parked_until.is_some()
     }
 

@@ -86,6 +86,8 @@ pub(super) struct Scheduler {
     /// By slot. Only as many count as the kernel has.
     tracks: Vec<Track>,
     threads_seen: u32,
+    /// Whether, in this execution, a parked thread's stores outlast the round that delayed them.
+    steadfast: bool,
     /// So many rounds are sure to watch every shared line: the first, and those after a discovery.
     attentive_rounds: u32,
     timers: Timers,
@@ -125,6 +127,7 @@ impl Scheduler {
             random,
             tracks: Vec::new(),
             threads_seen: 0,
+            steadfast: false,
             attentive_rounds: 32,
             timers: Timers::default(),
             stagnation: Stagnation::new(),
@@ -146,6 +149,7 @@ impl Scheduler {
     pub fn begin(&mut self, seed: u64) {
         self.random.seed(seed);
         self.contention.begin_execution();
+        self.steadfast = seed & 3 != 0;
         self.tracks.iter_mut().for_each(|track| track.id = 0);
         (self.timers, self.stagnation) = (Timers::default(), Stagnation::new());
         (self.threads_seen, self.steps, self.quiet, self.spins, self.next_tick) = (0, 0, 0, 0, 0);
@@ -236,7 +240,10 @@ impl Scheduler {
         if self.stagnation.is_probing() || point.holding && self.model == Model::Sc {
             return Move::Anyone;
         }
-        if one_in(&mut self.random, self.temper.commit_one_in) {
+        if one_in(&mut self.random, self.temper.commit_one_in)
+            && !(self.steadfast
+                && world.machine.buffers.holders().iter().any(|&it| self.is_parked(it)))
+        {
             self.commit_any(world);
         }
         self.reorder_streaming_stores(world);
@@ -273,6 +280,9 @@ impl Driver for Scheduler {
     fn arrive(&mut self, world: &mut World, step: &Step) -> Result<(), End> {
         self.meet_new_threads(world);
         let current = world.machine.current();
+        while let Some(address) = world.machine.memory.take_snatched() {
+            self.contention.note_snatched(address);
+        }
         let point = self.point(world, step);
         let track = &mut self.tracks[current.index()];
         track.point = point.map(|(point, _)| point);

@@ -79,7 +79,14 @@ impl Module {
         let mut symbols = tables.flat_map(|elf| elf.symbols().chain(elf.dynamic_symbols()));
         let symbol = symbols
             .find(|it| it.is_definition() && address.wrapping_sub(it.address()) < it.size())?;
-        Some(addr2line::demangle_auto(symbol.name().ok()?.into(), None).into_owned())
+        // A short C name such as `x` is also the mangled form of a C++ type.
+        let name = symbol.name().ok()?;
+        let is_mangled = name.starts_with("_Z") || name.starts_with("_R");
+        Some(if is_mangled {
+            addr2line::demangle_auto(name.into(), None).into()
+        } else {
+            name.into()
+        })
     }
 }
 

@@ -118,6 +118,20 @@ CASE(mprotect_as_barrier) {
     assert(r0 || r1);
 }
 
+// Taking a page away races with a load from it, although nothing is stored there.
+static char *volatile current;
+static void read_current(void) {
+    volatile char *seen = current;
+    if (seen) r0 = *seen;
+}
+CASE(unmap_under_a_reader) {
+    current = page = mmap(NULL, 4096, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    pthread_t reader = spawn(read_current);
+    current = NULL;
+    munmap(page, 4096);
+    join(reader);
+}
+
 // These store beside what the other thread uses, and must leave that alone.
 static void fill_backwards(void) {
     x = 1;

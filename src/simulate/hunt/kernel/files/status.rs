@@ -5,7 +5,7 @@ use std::fs::Metadata;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::MetadataExt;
 
-use super::super::call::{Call, Reply, fail};
+use super::super::call::{Call, Reply, fail, unmodelled};
 use super::super::clock::{origin, split};
 use super::tree::Found;
 use super::{Contents, Object, Place};
@@ -42,6 +42,9 @@ impl Call<'_> {
         let status = match found {
             Found::Own(name) => match name.strip_prefix("fd/").and_then(|fd| fd.parse().ok()) {
                 Some(fd) => return self.stat_open(fd, address),
+                None if name.starts_with("task") || name == "fd" => {
+                    return unmodelled(format_args!("the status of {}", path.display()));
+                }
                 None => self.made_up(0, std::fs::metadata(path)?.mode(), 0),
             },
             found => self.status(found)?,
