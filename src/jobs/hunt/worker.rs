@@ -153,7 +153,8 @@ impl Order {
                 Ok(suspect) => suspect,
                 Err(ending) => return ending,
             };
-            send(&Message::Needs(replay_time));
+            send(&Message::Needs(replay_time + self.time / 20));
+            let suspect = hunter.fail_sooner(suspect, &self.budget(self.time / 20));
             match hunter.confirm(&suspect, &self.replay_budget(replay_time)) {
                 Ok(mut finding) => {
                     send(&Message::Found);

@@ -23,6 +23,8 @@ const SEQUENTIAL_EXECUTIONS: u64 = 1000;
 /// The most executions that look for a shorter failure, and the steps of one that will do.
 const SHORTENINGS: u32 = 1000;
 const SHORT_ENOUGH: u64 = 200;
+/// The most steps that one of them may take.
+const LONGEST_TRY: u64 = 50_000;
 /// The most executions that look for one that passes, and the calm ones among them.
 const RETRIES: u64 = 100;
 const CALM_RETRIES: u64 = 20;
@@ -52,9 +54,8 @@ impl Hunter {
         short: &dyn Fn() -> Box<dyn Resources>,
         long: &dyn Resources,
     ) {
-        let shortest = self.fail_sooner(finding, &*short());
         self.look_for_a_pass(&*short());
-        self.simplify(shortest, finding, &*short(), long);
+        self.simplify(Suspect::of(finding), finding, &*short(), long);
         if finding.explanation.as_ref().is_none_or(|it| it.cause == Cause::StoreBuffer)
             && self.scheduler.model != Model::Sc
             && let Some(suspect) = self.fail_sequentially(finding, &*short())
@@ -82,17 +83,17 @@ impl Hunter {
         self.annotate(finding, long);
     }
 
-    /// A stress loop can fail in any round, and an early one is much easier to cut down.
-    fn fail_sooner(&mut self, finding: &Finding, budget: &dyn Resources) -> Suspect {
-        let (mut best, mut steps) = (Suspect::of(finding), self.scheduler.steps);
+    /// A stress loop can fail in any round, and an early one is much quicker to replay and to cut
+    /// down. `best` is the execution that has just failed.
+    pub fn fail_sooner(&mut self, mut best: Suspect, budget: &dyn Resources) -> Suspect {
+        let (failure, mut steps) = (best.failure, self.scheduler.steps);
         for _ in 0..SHORTENINGS {
             if steps < SHORT_ENOUGH || budget.out_of_time() {
                 break;
             }
-            self.scheduler.most_steps = steps / 2;
-            if self.execute(budget) == End::Failed(finding.failure) && !self.scheduler.has_hurried()
-            {
-                (best, steps) = (self.suspect(finding.failure), self.scheduler.steps);
+            self.scheduler.most_steps = (steps / 2).min(LONGEST_TRY);
+            if self.execute(budget) == End::Failed(failure) && !self.scheduler.has_hurried() {
+                (best, steps) = (self.suspect(failure), self.scheduler.steps);
             }
         }
         self.scheduler.most_steps = u64::MAX;
