@@ -15,8 +15,8 @@ use crate::hardware::host::{Abandoned, SpinBarrier};
 pub(super) struct Provocation {
     /// The most ballast stores before an operation. They keep its stores buffered past its return.
     pub ballast: u8,
-    /// The most stores before an operation to a line that has just been evicted. Each waits for
-    /// memory, so they work where ballast does not: between two threads that share a core's cache.
+    /// Stores before one operation in five, to a line that has just been evicted. Each waits for
+    /// memory, so they also work between two threads that share a core's cache.
     pub misses: u8,
     /// Ballast stores before each of an operation's own, so that those reach memory far apart.
     pub spacing: u8,

@@ -137,7 +137,7 @@ impl Script {
             method: planned.call.method.0.into(),
             skip: planned.skip,
             ballast: rng.u8(..=provocation.ballast),
-            misses: if provocation.misses > 0 { rng.u8(..=provocation.misses) } else { 0 },
+            misses: if provocation.misses > 0 && rng.u8(..5) == 0 { provocation.misses } else { 0 },
             place: place as u16,
             gap: rng.u32(..=u32::from(provocation.gap) * if place == 0 { 4 } else { 1 }),
             shape: Default::default(),

@@ -101,7 +101,7 @@ pub(crate) fn judge_recording(
 
 /// Reads a few rounds for each core, checks them side by side, and counts them in order.
 fn judge_rounds(reader: &mut Reader<'_>, tally: &mut Tally, budget: Budget) -> Result<()> {
-    const ROUNDS_PER_CORE: usize = 256;
+    const ROUNDS_PER_CORE: usize = 64;
     let batch_size = ROUNDS_PER_CORE * parallel::cores().min(16);
     let conditions: Vec<_> = tally.standings.iter().map(|standing| standing.condition).collect();
     let model = tally.model();

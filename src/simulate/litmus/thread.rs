@@ -118,7 +118,7 @@ impl<'a> Automaton<'a> {
     /// Moves the oldest buffered store, if there is one, to memory.
     pub fn flush(&mut self, state: Id, values: &mut Interned<u64>) -> Result<Option<Move>, Stop> {
         let (known, local) = (self.nodes[state as usize].flush, &self.states[state as usize]);
-        if known.is_some() {
+        if known.is_some() || local.buffer.entries().is_empty() {
             return Ok(known);
         }
         let Some(location) = local.buffer.flushable(Model::Tso).next() else { return Ok(None) };
