@@ -10,7 +10,13 @@ const WAITING: Values = Values([Value::UNSEEN; 2]);
 
 /// Whether the specification explains the history, and ends with every buffer empty and every
 /// pending call unable to go on. A search that gives up rules nothing out, and so says yes.
-pub(crate) fn specification_waits_too(history: &History, resources: &dyn Resources) -> bool {
+///
+/// With `empty_waits`, a call may also wait where the specification finds nothing to take.
+pub(crate) fn specification_waits_too(
+    history: &History,
+    empty_waits: bool,
+    resources: &dyn Resources,
+) -> bool {
     let stamps = history.ops().map(|(_, op)| if op.pending { op.inv } else { op.ret });
     let last = stamps.max().unwrap_or_default();
     let long_after = last + history.skew + Ticks(1);
@@ -25,44 +31,54 @@ pub(crate) fn specification_waits_too(history: &History, resources: &dyn Resourc
         }
     }
     // A run asks this once, as it ends, so the two small leaks do not add up.
-    let behaviour = Behaviour::Custom(Box::leak(Box::new(WithWaiting(history.spec))));
+    let behaviour =
+        Behaviour::Custom(Box::leak(Box::new(WithWaiting { spec: history.spec, empty_waits })));
     let spec = Box::leak(Box::new(Spec { family: Family::Other, behaviour, ..*history.spec }));
     let ended = History { spec, ..history.with_threads(threads) };
     decide(&ended, Condition::Tso, resources).verdict() != Verdict::Violation
 }
 
 #[derive(Debug)]
-struct WithWaiting(&'static Spec);
+struct WithWaiting {
+    spec: &'static Spec,
+    empty_waits: bool,
+}
 
 impl CustomModel for WithWaiting {
     fn model(&'static self, symbols: &Symbols) -> Box<dyn Model> {
-        Box::new(Waits(self.0.model(Context { symbols, only: None })))
+        Box::new(Waits {
+            model: self.spec.model(Context { symbols, only: None }),
+            empty_waits: self.empty_waits,
+        })
     }
 }
 
-struct Waits(Box<dyn Model>);
+struct Waits {
+    model: Box<dyn Model>,
+    empty_waits: bool,
+}
 
 impl Model for Waits {
     fn start(&mut self, initial: Values) -> State {
-        self.0.start(initial)
+        self.model.start(initial)
     }
 
     fn step(&mut self, state: State, op: &Op, branch: u32) -> Option<Step> {
         if op.result != WAITING {
-            return self.0.step(state, op, branch);
+            return self.model.step(state, op, branch);
         }
-        // Where the specification finds nothing to take, blocking code waits for something.
-        let step = self.0.step(state, &op.unfinished(), 0);
-        let finds_nothing = |step: Step| step.result.first() == Value::NULL && !step.more;
+        let step = self.model.step(state, &op.unfinished(), 0);
+        let finds_nothing =
+            |step: Step| self.empty_waits && step.result.first() == Value::NULL && !step.more;
         Step::reads(WAITING).filter(|_| step.is_none_or(finds_nothing))
     }
 
     fn flush(&mut self, memory: State, op: &Op) -> State {
-        self.0.flush(memory, op)
+        self.model.flush(memory, op)
     }
 
     fn bytes(&self) -> usize {
-        self.0.bytes()
+        self.model.bytes()
     }
 }
 
@@ -71,10 +87,10 @@ mod tests {
     use super::*;
     use crate::base::Steps;
 
-    fn waits_too(spec: &str, ops: &[&str]) -> bool {
+    fn waits_too(spec: &str, empty_waits: bool, ops: &[&str]) -> bool {
         let text = format!("{{\"tsotrace\": 1, \"spec\": \"{spec}\"}}\n{}", ops.join("\n"));
         let history = History::read(text.as_bytes(), None).unwrap();
-        specification_waits_too(&history, &Steps::new(1 << 20))
+        specification_waits_too(&history, empty_waits, &Steps::new(1 << 20))
     }
 
     #[test]
@@ -82,16 +98,17 @@ mod tests {
         let acquire = r#"{"thread": 0, "op": "acquire", "inv": 1, "ret": 2}"#;
         let release = r#"{"thread": 0, "op": "release", "inv": 5, "ret": 6}"#;
         let waiter = r#"{"thread": 1, "op": "acquire", "inv": 3}"#;
-        assert!(waits_too("spinlock", &[acquire, waiter]));
-        assert!(!waits_too("spinlock", &[acquire, release, waiter]));
-        assert!(!waits_too("spinlock", &[waiter]));
+        assert!(waits_too("spinlock", false, &[acquire, waiter]));
+        assert!(!waits_too("spinlock", false, &[acquire, release, waiter]));
+        assert!(!waits_too("spinlock", false, &[waiter]));
     }
 
     #[test]
     fn a_receiver_may_wait_only_on_an_empty_queue() {
         let send = r#"{"thread": 0, "op": "enq", "args": [1], "inv": 5, "ret": 6}"#;
         let receiver = r#"{"thread": 1, "op": "deq", "inv": 3}"#;
-        assert!(waits_too("queue", &[receiver]));
-        assert!(!waits_too("queue", &[send, receiver]));
+        assert!(waits_too("queue", true, &[receiver]));
+        assert!(!waits_too("queue", false, &[receiver]));
+        assert!(!waits_too("queue", true, &[send, receiver]));
     }
 }

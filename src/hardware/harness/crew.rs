@@ -162,10 +162,15 @@ pub(crate) fn record(
     watchdog::watch(&crew, &all_gone, tick);
     let stop = crew.stop.get().cloned().transpose()?;
     let mut stuck_round = None;
-    // Only then have the threads all stopped, so that their logs tell of one moment.
-    if let Some(Stop::Panic(_) | Stop::Standstill { .. }) = stop {
-        let playing = crew.workers.iter().map(|worker| worker.playing.load(Ordering::Relaxed));
-        for worker in &crew.workers[..=playing.max().unwrap_or(0)] {
+    if let Some(stop) = stop.as_ref().filter(|stop| !matches!(stop, Stop::HostFault(_))) {
+        let playing = |worker: &CachePadded<Worker>| worker.playing.load(Ordering::Relaxed);
+        // The logs of a round that is still moving do not tell of one moment.
+        let moving = crew.workers.iter().find(|it| it.plays.load(Ordering::Acquire) % 2 == 1);
+        let settled = match moving {
+            Some(worker) if *stop == Stop::TooSlow => playing(worker),
+            _ => crew.workers.iter().map(playing).max().unwrap_or(0) + 1,
+        };
+        for worker in &crew.workers[..settled] {
             let round = worker.round().take().filter(|round| !round.is_control);
             stuck_round = round.and_then(|round| round.history(&crew.plan).ok()?);
             if let Some(history) = stuck_round.clone().filter(|it| it.operations() > 0) {

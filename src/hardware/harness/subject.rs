@@ -89,6 +89,8 @@ pub(crate) struct Subject {
     pub traced: bool,
     /// The code is a user's, and does not reach memory through the harness.
     pub foreign: bool,
+    /// The user also decides which calls to make.
+    pub has_own_client: bool,
     /// The code means something only on the simulated machine.
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub simulated: bool,
@@ -145,6 +147,7 @@ impl Subject {
             broken: false,
             traced: false,
             foreign: true,
+            has_own_client: false,
             simulated: false,
             explored_at: None,
             make,

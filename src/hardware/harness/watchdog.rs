@@ -23,6 +23,9 @@ const FOREIGN_PATIENCE: u32 = 80;
 /// A subject that has paused and gone on may then pause for this many times as long.
 const SLOWNESS: u32 = 4;
 
+/// A call that keeps going to sleep for a set time gets this many times the patience.
+const SLEEPINESS: u32 = 6;
+
 /// The processor time that a thread must have burnt in vain meanwhile, unless it is asleep.
 const FAIR_CHANCE: Duration = Duration::from_millis(200);
 
@@ -32,12 +35,15 @@ const OVERTIME: u32 = 20;
 /// Polls that the threads get to leave an abandoned round, or to finish one after Ctrl-C.
 const GRACE: u32 = 4;
 
+/// Polls that they get to finish making, dropping or checking its objects.
+const LONG_GRACE: u32 = 300;
+
 /// Returns when all threads have gone, or when those that are left never will.
 pub(super) fn watch(crew: &Crew, all_gone: &Receiver<Infallible>, tick: &mut dyn FnMut()) {
     let mut patience = if crew.plan.subject.foreign { FOREIGN_PATIENCE } else { PATIENCE };
     let mut since = Snapshot::of(crew);
     let (mut still, mut late, mut interrupted, mut abandoned) = (0, 0, 0, 0);
-    let mut cpus_answered = false;
+    let (mut cpus_answered, mut dozes) = (false, false);
     while all_gone.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
         tick();
         let now = Snapshot::of(crew);
@@ -46,12 +52,14 @@ pub(super) fn watch(crew: &Crew, all_gone: &Receiver<Infallible>, tick: &mut dyn
         interrupted += u32::from(interrupt::requested());
         if crew.barrier.is_abandoned() {
             abandoned += 1;
-            if abandoned >= GRACE && !stuck.is_empty() {
+            if abandoned >= if stuck.is_empty() { LONG_GRACE } else { GRACE } {
                 return stuck.iter().filter_map(|&it| task(crew, it)).for_each(Task::set_aside);
             }
             continue;
         }
         let moved = now.progress != since.progress || stuck.is_empty();
+        let has_alarm = |&thread: &ThreadId| task(crew, thread).is_some_and(Task::has_alarm);
+        dozes = !moved && (dozes || stuck.iter().any(has_alarm));
         let naps = still > 0 && now.some_thread_naps(&since, crew);
         if interrupted >= GRACE || late >= OVERTIME && (moved || naps && still >= patience) {
             crew.abandon(Ok(Stop::TooSlow));
@@ -61,7 +69,7 @@ pub(super) fn watch(crew: &Crew, all_gone: &Receiver<Infallible>, tick: &mut dyn
         } else if still == 0 {
             // By now a thread that went to sleep has stopped using its processor.
             (since, still) = (now, 1);
-        } else if still < patience || naps {
+        } else if still < patience * if dozes { SLEEPINESS } else { 1 } || naps {
             still += 1;
         } else if !cpus_answered {
             // A guest is charged for time that its hypervisor stole, so make each CPU show that

@@ -15,6 +15,8 @@ use crate::model::history::recording::{Ending, Origin, Reader, RecordedRound, St
 use crate::model::machine::Model;
 use crate::model::spec::{Behaviour, Spec};
 
+const LONGEST_EXAMPLE: u64 = 32;
+
 pub(crate) struct FileReport {
     pub spec: &'static Spec,
     pub skew: Ticks,
@@ -29,11 +31,8 @@ pub(crate) struct FileReport {
 impl FileReport {
     /// The verdict on the whole file, which is ok only if it could have been otherwise.
     pub fn verdict(&self) -> Verdict {
-        let each = self.tally.standings.iter().map(|it| self.tally.verdict_on(it, &self.ending));
-        match each.max() {
-            Some(Verdict::Ok) | None if self.blindness.is_some() => Verdict::Inconclusive,
-            verdict => verdict.unwrap_or(Verdict::Ok),
-        }
+        let blind = self.blindness.as_ref().map_or(Verdict::Ok, |_| Verdict::Inconclusive);
+        self.tally.verdict_on_all(&self.ending).max(blind)
     }
 
     /// What the verdict rests on, when that is neither a witness nor a search that gave up.
@@ -52,25 +51,28 @@ pub(crate) fn judge_history(
 ) -> FileReport {
     let (spec, skew, round) = (history.spec, history.skew, RecordedRound::from(history));
     let mut judgement = Judgement::of(&round, conditions, None, budget);
-    // Here threads may be a database's clients, which can be failed without ever meeting, so any
-    // planted fault will do. One thread alone makes no claim about what others see.
+    // A long history is a test of something, and is held to what a run is. A short one is an
+    // example or a witness, and asks only about its own results.
+    let is_short = round.history.operations() <= LONGEST_EXAMPLE;
     let (succeeded, is_alone) = (has_success(&round.history), round.history.threads.len() == 1);
-    if succeeded && !is_alone {
-        judgement.plant(&round.history, conditions, &Fault::ALL, budget);
+    let faults = if is_short || is_alone { &Fault::ALL[..] } else { &Fault::BETWEEN_THREADS };
+    if succeeded {
+        judgement.plant(&round.history, conditions, faults, budget);
     }
     let mut tally = Tally::new(conditions, None);
     tally.add(judgement, Some(round));
-    let blindness = tally.unproven(1).first().and_then(|condition| match (succeeded, is_alone) {
-        (false, _) => Some(
-            "every operation failed, found nothing or never returned, so nothing was checked"
-                .into(),
-        ),
-        (true, false) => Some(format!(
-            "nothing could have failed: a changed or stale result or a lost exclusion, planted in \
-             this history, still passed {condition}"
-        )),
-        (true, true) => None,
-    });
+    let blindness =
+        tally.unproven(1).first().and_then(|condition| match (succeeded, is_short && is_alone) {
+            (false, _) => Some(
+                "every operation failed, found nothing or never returned, so nothing was checked"
+                    .into(),
+            ),
+            (true, false) => Some(format!(
+                "nothing could have failed: a stale result or a lost exclusion, planted in this \
+             history, still passed {condition}"
+            )),
+            (true, true) => None,
+        });
     FileReport { spec, skew, tally, origin: None, ending: Ending::default(), blindness }
 }
 

@@ -5,11 +5,17 @@ use std::time::Duration;
 use super::books::ROUND_BUDGET;
 use crate::base::ThreadId;
 use crate::check::waiting::specification_waits_too;
+use crate::hardware::harness::Subject;
 use crate::model::history::History;
 use crate::model::history::recording::Ending;
 
 /// `threads` stood still for `time` in `round`. That is a hang unless the specification would.
-pub(super) fn explain(threads: &[ThreadId], time: Duration, round: Option<&History>) -> Ending {
+pub(super) fn explain(
+    subject: &Subject,
+    threads: &[ThreadId],
+    time: Duration,
+    round: Option<&History>,
+) -> Ending {
     let time = format!("{:.1} s", time.as_secs_f64());
     let Some(history) = round else {
         let doubt = format!("the threads stood still for {time} in a round too long to record");
@@ -23,7 +29,7 @@ pub(super) fn explain(threads: &[ThreadId], time: Duration, round: Option<&Histo
     });
     let places = places.collect::<Vec<_>>().join(" and ");
     if threads.iter().all(|thread| pending(thread).is_some())
-        && specification_waits_too(history, &ROUND_BUDGET.start())
+        && specification_waits_too(history, subject.has_own_client, &ROUND_BUDGET.start())
     {
         let doubt = format!(
             "the run stopped with {places}, where the specification has to wait too; the client \

@@ -180,6 +180,12 @@ impl Tally {
         }
     }
 
+    /// The same under all conditions together.
+    pub(super) fn verdict_on_all(&self, ending: &Ending) -> Verdict {
+        let each = self.standings.iter().map(|standing| self.verdict_on(standing, ending));
+        each.max().unwrap_or(Verdict::Inconclusive)
+    }
+
     fn replay_verdict(&self) -> Verdict {
         self.replays.as_ref().map_or(Verdict::Ok, Replays::verdict)
     }

@@ -311,3 +311,22 @@ fn a_recording_that_was_voided_has_no_violations() {
     };
     assert_eq!([verdict(false), verdict(true)], [Verdict::Violation, Verdict::Inconclusive]);
 }
+
+#[test]
+fn a_long_history_is_ok_only_if_its_threads_met() {
+    let verdict = |keys: [u64; 2]| {
+        let mut text = r#"{"tsotrace": 1, "spec": "set"}"#.to_owned();
+        for turn in 0..40 {
+            let (key, op) = (keys[turn % 2], ["add", "remove"][turn / 2 % 2]);
+            let changes = keys[0] != keys[1] || turn % 2 == 0;
+            let stamps =
+                format!(r#""thread": {}, "inv": {}, "ret": {}"#, turn % 2, 2 * turn, 2 * turn + 1);
+            text += &format!(
+                "\n{{\"op\": \"{op}\", \"args\": [{key}], \"result\": [{changes}], {stamps}}}"
+            );
+        }
+        let history = History::read(text.as_bytes(), None).unwrap();
+        super::judge_history(history, &[Condition::Lin], Budget::DEFAULT).verdict()
+    };
+    assert_eq!([[1, 1], [1, 2]].map(verdict), [Verdict::Ok, Verdict::Inconclusive]);
+}

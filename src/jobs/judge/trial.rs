@@ -63,17 +63,7 @@ impl TrialReport {
     }
 
     pub fn outcome(&self) -> Verdict {
-        match self
-            .tally
-            .standings
-            .iter()
-            .map(|standing| self.tally.verdict_on(standing, &self.ending))
-            .max()
-        {
-            Some(Verdict::Ok) => Verdict::Ok,
-            Some(Verdict::Violation) => Verdict::Violation,
-            Some(Verdict::Inconclusive) | None => Verdict::Inconclusive,
-        }
+        self.tally.verdict_on_all(&self.ending)
     }
 
     /// What the verdict rests on, when that is not a round's results.
@@ -217,7 +207,7 @@ fn record_and_confirm(
             }
             Some(Stop::Panic(cause)) => Ending { failure: Some(cause), ..Ending::default() },
             Some(Stop::Standstill { threads, time }) => {
-                standstill::explain(&threads, time, stuck_round.as_ref())
+                standstill::explain(&plan.subject, &threads, time, stuck_round.as_ref())
             }
             Some(_) => doubted(Some(
                 "a round was still going on long after the time was up, as the calls are slow or \

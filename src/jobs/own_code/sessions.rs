@@ -52,10 +52,17 @@ impl<C: Send + Sync + 'static> Sessions<C> {
     where
         C: Fn(&T, &mut Thread<'_>),
     {
-        Subject::opaque(name.to_owned(), self.spec, blank_client(self.room), move |_, threads| {
-            let (sessions, object) = (self.clone(), CachePadded::new(make()));
-            Box::new(Shared { count: sessions.count(), sessions, object, threads, seed: 0 })
-        })
+        let mut subject = Subject::opaque(
+            name.to_owned(),
+            self.spec,
+            blank_client(self.room),
+            move |_, threads| {
+                let (sessions, object) = (self.clone(), CachePadded::new(make()));
+                Box::new(Shared { count: sessions.count(), sessions, object, threads, seed: 0 })
+            },
+        );
+        subject.has_own_client = true;
+        subject
     }
 }
 
