@@ -20,7 +20,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<Status> {
-    let records = examine(&args.placement.rig()?)?;
+    let records = examine(&args.placement.testbed()?)?;
     if args.json {
         records.iter().try_for_each(terminal::print_json)?;
     } else {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::base::{Budget, CpuId, Error, Result, bail, files};
 use crate::hardware::host::{choose_cpus, parse_cpu_list};
 use crate::jobs::check::{Asked, Questions};
-use crate::jobs::judge::Rig;
+use crate::jobs::judge::Testbed;
 use crate::model::machine::Model;
 use crate::model::spec::Spec;
 use crate::output::junit::{self, Case};
@@ -46,9 +46,9 @@ pub(super) struct Placement {
 }
 
 impl Placement {
-    pub fn rig(&self) -> Result<Rig> {
+    pub fn testbed(&self) -> Result<Testbed> {
         let threads = self.threads.map(usize::from).or(self.cpus.requested().map(<[_]>::len));
-        Rig::inspect(&self.cpus.choose()?, threads, self.trust_clock)
+        Testbed::inspect(&self.cpus.choose()?, threads, self.trust_clock)
     }
 }
 

@@ -10,7 +10,7 @@ use crate::base::{Result, Verdict, files, random_seed};
 use crate::check::history::Condition;
 use crate::hardware::harness::Subject;
 use crate::hardware::subjects;
-use crate::jobs::judge::Rig;
+use crate::jobs::judge::Testbed;
 use crate::jobs::plugin;
 use crate::jobs::run::{RunRecord, RunSettings};
 use crate::output::junit::Case;
@@ -52,9 +52,9 @@ pub(super) struct Args {
 }
 
 impl Args {
-    fn settings<'a>(&'a self, rig: &'a Rig, seed: u64) -> RunSettings<'a> {
+    fn settings<'a>(&'a self, testbed: &'a Testbed, seed: u64) -> RunSettings<'a> {
         let (conditions, save) = (options::distinct(&self.conditions), self.save.as_deref());
-        RunSettings { rig, conditions, time: self.time, seed, save, find_anomaly: !self.json }
+        RunSettings { testbed, conditions, time: self.time, seed, save, find_anomaly: !self.json }
     }
 }
 
@@ -62,9 +62,9 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let seed = args.seed.unwrap_or_else(random_seed);
     args.plugin.as_deref().map(files::protect);
     // Before a plugin is loaded, which may change the CPUs that this thread is allowed.
-    let rig = args.placement.rig()?;
+    let testbed = args.placement.testbed()?;
     if let Some((library, child)) = args.plugin.as_deref().zip(plugin::Child::this()) {
-        let run = |subject: &_, seed| run_subject(&args.settings(&rig, seed), subject);
+        let run = |subject: &_, seed| run_subject(&args.settings(&testbed, seed), subject);
         return child.serve(library, &run).map(|()| Status::OK);
     }
     args.junit.prepare()?;
@@ -75,13 +75,13 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     };
     let subjects = subjects.into_iter().collect::<Result<Vec<_>>>()?;
     args.save.as_deref().map(files::make_folder).transpose()?;
-    let settings = args.settings(&rig, seed);
+    let settings = args.settings(&testbed, seed);
     let own = subjects.into_iter().map(|subject| {
         let subject = if args.accesses { subject.traced() } else { subject };
         (subject.name.to_string(), run_subject(&settings, &subject))
     });
     let offered = offers.iter().map(|offer| (offer.name.clone(), offer.run(&settings)));
-    let cases = show(args, &rig, &mut own.chain(offered))?;
+    let cases = show(args, &testbed, &mut own.chain(offered))?;
     args.junit.write("run", &cases)?;
     let statuses = cases.iter().map(|case| case.verdict.map_or(Status::BadInput, Status::Judged));
     Ok(statuses.fold(Status::OK, Status::max))
@@ -102,7 +102,7 @@ fn run_subject(settings: &RunSettings<'_>, subject: &Subject) -> Result<RunRecor
 /// what came before it is still printed.
 fn show(
     args: &Args,
-    rig: &Rig,
+    testbed: &Testbed,
     results: &mut dyn Iterator<Item = (String, Result<RunRecord>)>,
 ) -> Result<Vec<Case>> {
     let (mut records, mut cases) = (Vec::new(), Vec::new());
@@ -124,7 +124,7 @@ fn show(
     reasons.dedup();
     reasons.iter().for_each(|reason| terminal::warn(format_args!("inconclusive: {reason}")));
     if !args.json && !records.is_empty() {
-        terminal::print(text::run::all(&records, &rig.cpus))?;
+        terminal::print(text::run::all(&records, &testbed.cpus))?;
     }
     Ok(cases)
 }

@@ -11,7 +11,7 @@ use crate::check::history::Condition;
 use crate::hardware::harness::control::{self, Write};
 use crate::hardware::harness::{Skew, overhead};
 use crate::hardware::host::{Host, Relation, TickRate, Topology, cpu_list, on_cpus};
-use crate::jobs::judge::{Rig, Trial, TrialReport};
+use crate::jobs::judge::{Testbed, Trial, TrialReport};
 use crate::jobs::record::{Counts, Place, Record, Summary};
 
 const NO_STORE_BUFFERING: &str = "these CPUs showed no store buffering, so a missing fence would go \
@@ -64,10 +64,10 @@ impl DoctorRecord {
     }
 }
 
-pub(crate) fn examine(rig: &Rig) -> Result<Vec<DoctorRecord>> {
+pub(crate) fn examine(testbed: &Testbed) -> Result<Vec<DoctorRecord>> {
     let mut records = Vec::new();
     // A test that Ctrl-C may have cut short is left out.
-    match run_tests(rig, &mut |record| interrupt::check().map(|()| records.push(record))) {
+    match run_tests(testbed, &mut |record| interrupt::check().map(|()| records.push(record))) {
         Err(_) if interrupt::requested() => {
             records.push(DoctorRecord::new(
                 "interrupted",
@@ -80,18 +80,18 @@ pub(crate) fn examine(rig: &Rig) -> Result<Vec<DoctorRecord>> {
     Ok(records)
 }
 
-fn run_tests(rig: &Rig, add: &mut dyn FnMut(DoctorRecord) -> Result<()>) -> Result<()> {
+fn run_tests(testbed: &Testbed, add: &mut dyn FnMut(DoctorRecord) -> Result<()>) -> Result<()> {
     let host = Host::this();
     add(identity(host))?;
-    let (&[first, second, ..], None) = (&rig.cpus[..], &rig.obstacle) else {
-        let check = if rig.cpus.len() < 2 { "cpus" } else { "clock" };
+    let (&[first, second, ..], None) = (&testbed.cpus[..], &testbed.obstacle) else {
+        let check = if testbed.cpus.len() < 2 { "cpus" } else { "clock" };
         return add(DoctorRecord::new(
             check,
             Health::Fail,
-            rig.obstacle.clone().unwrap_or_default(),
+            testbed.obstacle.clone().unwrap_or_default(),
         ));
     };
-    let pinned = format!("threads pin to CPUs {}", cpu_list(&rig.cpus));
+    let pinned = format!("threads pin to CPUs {}", cpu_list(&testbed.cpus));
     add(match Topology::of_host().relation(first, second) {
         Relation::SmtSibling => DoctorRecord::new(
             "cpus",
@@ -100,21 +100,21 @@ fn run_tests(rig: &Rig, add: &mut dyn FnMut(DoctorRecord) -> Result<()>) -> Resu
         ),
         relation => DoctorRecord::new("cpus", Health::Ok, format!("{pinned} ({relation})")),
     })?;
-    [clock(host), lfence(host), skew(rig)?].into_iter().try_for_each(&mut *add)?;
-    add(match control::shows_store_buffering(&rig.cpus, Duration::from_secs(1))? {
+    [clock(host), lfence(host), skew(testbed)?].into_iter().try_for_each(&mut *add)?;
+    add(match control::shows_store_buffering(&testbed.cpus, Duration::from_secs(1))? {
         true => {
             DoctorRecord::new("store-buffering", Health::Ok, "each CPU's stores were seen to wait")
         }
         false => DoctorRecord::new("store-buffering", Health::Fail, NO_STORE_BUFFERING),
     })?;
-    let plain = probe(rig, Write::Store)?;
+    let plain = probe(testbed, Write::Store)?;
     add(stamps(&plain))?;
     for (check, write) in [
         ("mfence", Write::StoreThen(Fence::Mfence)),
         ("lock-add", Write::StoreThen(Fence::Locked)),
         ("xchg", Write::Swap),
     ] {
-        add(fence_point(check, &probe(rig, write)?, &plain))?;
+        add(fence_point(check, &probe(testbed, write)?, &plain))?;
     }
     on_cpus(&[first], |_, _| overhead())?.into_iter().try_for_each(|cost| {
         let ratio = cost.recorded / cost.stamps;
@@ -162,8 +162,8 @@ fn lfence(host: &Host) -> DoctorRecord {
     DoctorRecord::new("lfence", Health::Note, detail)
 }
 
-fn skew(rig: &Rig) -> Result<DoctorRecord> {
-    let Skew { bound, disagreement } = Skew::measure(&rig.cpus)?;
+fn skew(testbed: &Testbed) -> Result<DoctorRecord> {
+    let Skew { bound, disagreement } = Skew::measure(&testbed.cpus)?;
     let nanoseconds = TickRate::of_host().nanoseconds(bound.0 as f64);
     let finding = match disagreement.or_else(|| Skew::doubt(bound)) {
         Some(cause) => DoctorRecord::new("skew", Health::Fail, cause),
@@ -177,9 +177,9 @@ fn skew(rig: &Rig) -> Result<DoctorRecord> {
 }
 
 /// Runs one word, written in the given way, through the recorder and the checker.
-fn probe(rig: &Rig, write: Write) -> Result<TrialReport> {
+fn probe(testbed: &Testbed, write: Write) -> Result<TrialReport> {
     let (subject, time) = (control::subject(write), Duration::from_millis(400));
-    Trial { subject: &subject, rig, conditions: &[Condition::Tso], time, seed: 0, save: None }
+    Trial { subject: &subject, testbed, conditions: &[Condition::Tso], time, seed: 0, save: None }
         .run(&mut |_| {})
 }
 

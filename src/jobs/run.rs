@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::findings::{self, WITNESS_BUDGET};
-use super::judge::{Keep, Progress, Rig, Trial, TrialReport};
+use super::judge::{Keep, Progress, Testbed, Trial, TrialReport};
 use super::record::{Place, Record, Summary, seconds};
 use super::rounds::Rounds;
 use crate::base::{CpuId, Result, Verdict};
@@ -39,7 +39,7 @@ impl Record for RunRecord {
 
 /// How to run each subject.
 pub(crate) struct RunSettings<'a> {
-    pub rig: &'a Rig,
+    pub testbed: &'a Testbed,
     pub conditions: Vec<Condition>,
     pub time: Duration,
     pub seed: u64,
@@ -56,10 +56,10 @@ impl RunSettings<'_> {
 
     /// `progress` is called a few times a second.
     pub fn run(&self, subject: &Subject, progress: &mut dyn FnMut(Progress)) -> Result<RunRecord> {
-        let Self { rig, ref conditions, time, seed, .. } = *self;
+        let Self { testbed, ref conditions, time, seed, .. } = *self;
         let path = self.recording_of(&subject.name);
         let save = path.as_deref().map(|path| (path, Keep::Everything));
-        let report = Trial { subject, rig, conditions, time, seed, save }.run(progress)?;
+        let report = Trial { subject, testbed, conditions, time, seed, save }.run(progress)?;
         let mut record = self.record(&subject.name, subject.spec.name, &report);
         record
             .rounds

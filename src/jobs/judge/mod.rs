@@ -6,9 +6,9 @@ mod evidence;
 #[cfg(feature = "cli")]
 mod file;
 mod replays;
-mod rig;
 mod standstill;
 mod tally;
+mod testbed;
 #[cfg(test)]
 mod tests;
 mod trial;
@@ -16,10 +16,10 @@ mod trial;
 pub(crate) use books::Keep;
 #[cfg(feature = "cli")]
 pub(crate) use file::{FileReport, judge_history, judge_recording};
-pub(crate) use rig::Rig;
 #[cfg(feature = "cli")]
 pub(crate) use tally::Standing;
 pub(crate) use tally::Tally;
+pub(crate) use testbed::Testbed;
 #[cfg(feature = "cli")]
 pub(crate) use trial::Progress;
 pub(crate) use trial::{Trial, TrialReport};

@@ -10,7 +10,7 @@ use std::time::Duration;
 use tsotrace_asm::{Memory, NamedWords, Word};
 
 use super::trial::Assumptions;
-use super::{Keep, Rig, Trial, TrialReport, judge_recording};
+use super::{Keep, Testbed, Trial, TrialReport, judge_recording};
 use crate::base::{Budget, CpuId, Result, Ticks, Verdict};
 use crate::check::history::Condition;
 use crate::hardware::harness::Skew;
@@ -54,12 +54,12 @@ fn run_on(
     static TURN: Mutex<()> = Mutex::new(());
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     let cpus = allowed_cpus().iter().copied().cycle().take(threads).collect();
-    let rig = Rig { cpus, obstacle: None };
+    let testbed = Testbed { cpus, obstacle: None };
     let folder = tempfile::tempdir().unwrap();
     let (path, conditions) = (folder.path().join("run.tsot"), &[Condition::Tso]);
     let report = Trial {
         subject,
-        rig: &rig,
+        testbed: &testbed,
         conditions,
         time,
         seed: 1,
@@ -228,20 +228,21 @@ fn no_subject_is_blamed_on_a_host_whose_locked_instructions_leak() {
 
 #[test]
 fn threads_that_share_a_cpu_are_never_ok() {
-    let rig = &Rig { cpus: vec![allowed_cpus()[0]; 2], obstacle: None };
+    let testbed = &Testbed { cpus: vec![allowed_cpus()[0]; 2], obstacle: None };
     let (subject, time) = (&subjects::named("seqlock").unwrap(), Duration::from_millis(200));
-    let trial = Trial { subject, rig, conditions: &[Condition::Tso], time, seed: 1, save: None };
+    let trial =
+        Trial { subject, testbed, conditions: &[Condition::Tso], time, seed: 1, save: None };
     let report = trial.run_on(&Steady, &mut |_| {}).unwrap();
     assert_eq!((report.outcome(), report.tally.verdict()), (Verdict::Inconclusive, Verdict::Ok));
 }
 
 #[test]
 fn a_violation_is_reported_though_its_recording_cannot_be_saved() {
-    let rig =
-        &Rig { cpus: allowed_cpus().iter().copied().cycle().take(2).collect(), obstacle: None };
+    let testbed =
+        &Testbed { cpus: allowed_cpus().iter().copied().cycle().take(2).collect(), obstacle: None };
     let (subject, time) = (&faulty(Fault::Panics), Duration::from_secs(60));
     let save = Some((Path::new("/dev/null/run.tsot"), Keep::Failures));
-    let trial = Trial { subject, rig, conditions: &[Condition::Tso], time, seed: 1, save };
+    let trial = Trial { subject, testbed, conditions: &[Condition::Tso], time, seed: 1, save };
     let report = trial.run_on(&Steady, &mut |_| {}).unwrap();
     assert_eq!((report.outcome(), report.recorded), (Verdict::Violation, false));
     assert!(report.unsaved.unwrap().to_string().contains("run.tsot"));
@@ -265,11 +266,12 @@ fn a_word_that_is_not_listed_is_an_error_and_no_violation() {
 
     let subject =
         &Subject::new("unlisted", "", &counter::SPEC, &ADDING, |_| Unlisted::default()).traced();
-    let rig =
-        &Rig { cpus: allowed_cpus().iter().copied().cycle().take(2).collect(), obstacle: None };
+    let testbed =
+        &Testbed { cpus: allowed_cpus().iter().copied().cycle().take(2).collect(), obstacle: None };
     let (conditions, time) = (&[Condition::Tso], Duration::from_secs(60));
-    let error =
-        Trial { subject, rig, conditions, time, seed: 1, save: None }.run(&mut |_| {}).unwrap_err();
+    let error = Trial { subject, testbed, conditions, time, seed: 1, save: None }
+        .run(&mut |_| {})
+        .unwrap_err();
     assert!(error.to_string().contains("`each_word` does not list"), "{error}");
 }
 

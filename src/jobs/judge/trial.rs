@@ -8,7 +8,7 @@ use tsotrace_asm::Fence;
 
 use super::books::{Books, Keep, ROUND_BUDGET, Recording};
 use super::evidence::{FEWEST_ROUNDS, doubt_host, doubt_rounds};
-use super::{Rig, Tally, standstill};
+use super::{Tally, Testbed, standstill};
 use crate::base::{CpuId, Error, Result, Ticks, Verdict, interrupt};
 use crate::check::history::Condition;
 use crate::hardware::harness::control::{self, Sightings, Write};
@@ -21,7 +21,7 @@ const INTERRUPTED: &str = "the run was interrupted";
 /// One subject's run. It ends when time is up, or once every condition has been violated.
 pub(crate) struct Trial<'a> {
     pub subject: &'a Subject,
-    pub rig: &'a Rig,
+    pub testbed: &'a Testbed,
     pub conditions: &'a [Condition],
     pub time: Duration,
     pub seed: u64,
@@ -113,7 +113,7 @@ impl Trial<'_> {
         progress: &mut dyn FnMut(Progress),
     ) -> Result<TrialReport> {
         let start = Instant::now();
-        let cpus = &self.rig.cpus[..self.rig.cpus.len().min(self.subject.max_threads)];
+        let cpus = &self.testbed.cpus[..self.testbed.cpus.len().min(self.subject.max_threads)];
         let variables = self.subject.variables(cpus.len())?;
         let tally = || Tally::new(self.conditions, self.subject.traced.then_some(Model::Tso));
         let unstarted = |doubt, void| {
@@ -125,7 +125,7 @@ impl Trial<'_> {
             )
         };
         let interrupted = || interrupt::requested().then(|| INTERRUPTED.to_owned());
-        if let Some(obstacle) = self.rig.obstacle.clone().or_else(interrupted) {
+        if let Some(obstacle) = self.testbed.obstacle.clone().or_else(interrupted) {
             return Ok(unstarted(Some(obstacle), false));
         }
         let before = host.skew(cpus)?;

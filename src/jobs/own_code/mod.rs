@@ -15,7 +15,7 @@ pub use thread::Thread;
 use crate::base::{Budget, Error, Result, Verdict, bail};
 use crate::check::history::Condition;
 use crate::hardware::harness::Subject;
-use crate::jobs::judge::{Keep, Rig, Trial};
+use crate::jobs::judge::{Keep, Testbed, Trial};
 use crate::model::spec::custom::Spec;
 use crate::model::spec::{self, Access};
 use sessions::Sessions;
@@ -174,12 +174,13 @@ impl Test {
             bail!("a race needs at least two threads and one session");
         }
         let cores = cores::reserve(self.threads.unwrap_or(2))?;
-        let rig = Rig::inspect(&cores.cpus, self.threads, self.trust_clock)?;
+        let testbed = Testbed::inspect(&cores.cpus, self.threads, self.trust_clock)?;
         let seed = self.seed.unwrap_or_else(crate::base::random_seed);
         let files = report::Files::new(self.folder.clone(), &self.name, seed)?;
         let (conditions, time) = (&[self.condition], self.time.min(Budget::LONGEST));
         let save = Some((files.recording.as_path(), Keep::Failures));
-        let trial = Trial { subject, rig: &rig, conditions, time, seed, save }.run(&mut |_| {})?;
+        let trial =
+            Trial { subject, testbed: &testbed, conditions, time, seed, save }.run(&mut |_| {})?;
         drop(cores);
         if let Some(error) = misuse.get() {
             files.discard();

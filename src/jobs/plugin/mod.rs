@@ -78,7 +78,7 @@ impl Offer {
         // The counts and the recording have gone with the process.
         let ending = Ending { failure, doubt, void: false };
         let tally = Tally::new(&settings.conditions, None);
-        let report = TrialReport::empty(tally, &settings.rig.cpus, ending, start.elapsed());
+        let report = TrialReport::empty(tally, &settings.testbed.cpus, ending, start.elapsed());
         Ok(settings.record(&self.name, &self.spec, &report))
     }
 }

@@ -13,7 +13,7 @@ use crate::check::history::{Condition, Witness};
 use crate::hardware::harness::Subject;
 use crate::hardware::host::{Host, TickRate, usage};
 use crate::jobs::findings::{Claim, Evidence, Finding, violations};
-use crate::jobs::judge::{Keep, Rig, Trial};
+use crate::jobs::judge::{Keep, Testbed, Trial};
 use crate::jobs::litmus::{self, Class, Model, Strategy, Test};
 use crate::jobs::rounds::{Staleness, outside};
 
@@ -126,7 +126,7 @@ impl Stretch<'_> {
     fn subject(&self, subject: &Subject, cpus: &[CpuId], steady: bool) -> Result<StretchResult> {
         let trial = Trial {
             subject,
-            rig: &Rig::inspect(cpus, Some(cpus.len()), steady)?,
+            testbed: &Testbed::inspect(cpus, Some(cpus.len()), steady)?,
             conditions: &[Condition::Tso],
             time: self.time,
             seed: self.seed,

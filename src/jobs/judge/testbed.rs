@@ -7,14 +7,14 @@ use crate::hardware::host::{Host, cpu_list};
 const DEFAULT_THREADS: usize = 2;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Rig {
+pub(crate) struct Testbed {
     /// One thread runs on each.
     pub cpus: Vec<CpuId>,
     /// Why nothing should be recorded at all.
     pub obstacle: Option<String>,
 }
 
-impl Rig {
+impl Testbed {
     /// Takes the first `threads` of `usable`. `trust_clock` vouches for a
     /// time-stamp counter that does not say that it is invariant.
     pub fn inspect(usable: &[CpuId], threads: Option<usize>, trust_clock: bool) -> Result<Self> {
@@ -57,14 +57,18 @@ mod tests {
 
     #[test]
     fn threads_take_the_best_cpus() {
-        assert_eq!(Rig::choose(&CPUS, None, true).unwrap().cpus, CPUS[..2]);
-        assert_eq!(Rig::choose(&CPUS, Some(3), true).unwrap().cpus, CPUS);
+        assert_eq!(Testbed::choose(&CPUS, None, true).unwrap().cpus, CPUS[..2]);
+        assert_eq!(Testbed::choose(&CPUS, Some(3), true).unwrap().cpus, CPUS);
     }
 
     #[test]
     fn a_clock_that_may_drift_is_an_obstacle_with_a_way_out() {
         assert!(
-            Rig::choose(&CPUS, None, false).unwrap().obstacle.unwrap().contains("--trust-clock")
+            Testbed::choose(&CPUS, None, false)
+                .unwrap()
+                .obstacle
+                .unwrap()
+                .contains("--trust-clock")
         );
     }
 }
