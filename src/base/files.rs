@@ -66,10 +66,11 @@ pub(crate) fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-/// Makes a folder for output, and the folders above it.
-pub(crate) fn make_folder(folder: &Path) -> Result<()> {
+/// Makes the folder that `option` names, and the folders above it.
+pub(crate) fn make_folder(folder: &Path, option: &str) -> Result<()> {
     fs::create_dir_all(folder).map_err(|error| {
-        Error::new(format_args!("cannot create the folder: {error}")).in_file(folder.display())
+        Error::new(format_args!("cannot create the {option} folder: {error}"))
+            .in_file(folder.display())
     })
 }
 

@@ -92,7 +92,7 @@ impl Options {
             if folder.is_file() {
                 bail!("{}: this is a file; --svg takes a folder", folder.display());
             }
-            files::make_folder(folder)?;
+            files::make_folder(folder, "--svg")?;
         }
         let measured = || {
             let bar = terminal::progress(RUNS as u64).with_prefix(format!("bench {}", M::BENCH));

@@ -35,7 +35,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     }
     args.files.iter().for_each(|file| files::protect(file));
     files::probe_stdout()?;
-    args.save.as_deref().map(files::make_folder).transpose()?;
+    args.save.as_deref().map(|folder| files::make_folder(folder, "--save")).transpose()?;
     let questions = Questions {
         explain: !args.json,
         find_anomaly: !args.json && args.files.len() == 1,

@@ -103,7 +103,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
             plan.push((subject.clone(), settings));
         }
     }
-    args.save.as_deref().map(files::make_folder).transpose()?;
+    args.save.as_deref().map(|folder| files::make_folder(folder, "--save")).transpose()?;
     if args.compose {
         return compose(args, &plan);
     }

@@ -82,7 +82,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     };
     let prepare = |input: &std::path::Path| {
         files::protect(input);
-        args.save.as_deref().map(files::make_folder).transpose()?;
+        args.save.as_deref().map(|folder| files::make_folder(folder, "--save")).transpose()?;
         args.output.as_deref().map(files::probe).transpose()?;
         args.junit.prepare()
     };

@@ -74,7 +74,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         (None, names) => (names.iter().map(|name| subjects::named(name)).collect(), Vec::new()),
     };
     let subjects = subjects.into_iter().collect::<Result<Vec<_>>>()?;
-    args.save.as_deref().map(files::make_folder).transpose()?;
+    args.save.as_deref().map(|folder| files::make_folder(folder, "--save")).transpose()?;
     let settings = args.settings(&testbed, seed);
     let own = subjects.into_iter().map(|subject| {
         let subject = if args.accesses { subject.traced() } else { subject };

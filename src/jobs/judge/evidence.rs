@@ -45,7 +45,7 @@ pub(super) fn doubt_rounds(tally: &Tally, skew: Ticks, fewest: u64) -> Option<St
     let too_few = || {
         (tally.races < fewest).then(|| {
             format!(
-                "the threads ran at the same time in only {}; give the run more time, or idle CPUs",
+                "the threads ran at the same time in only {}; give the run more --time, or idle CPUs",
                 counted(tally.races, "round")
             )
         })
@@ -75,7 +75,7 @@ pub(super) fn doubt_host(
     if starved > elapsed / 4 && tally.races < FEWEST_WHEN_STARVED {
         return Some(format!(
             "other work kept a thread off its CPU for {:.0}% of the run, and only {} raced; give \
-             the run more time, or idle CPUs",
+             the run more --time, or idle CPUs",
             100.0 * starved.div_duration_f64(elapsed),
             counted(tally.races, "round")
         ));
@@ -83,7 +83,7 @@ pub(super) fn doubt_host(
     unprovoked.map(|cpu| {
         format!(
             "CPU {cpu} showed little or no store buffering, so a missing fence would go unseen; it \
-             may be emulated or busy: give the run more time, or try other CPUs"
+             may be emulated or busy: give the run more --time, or try other CPUs"
         )
     })
 }

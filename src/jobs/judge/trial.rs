@@ -211,7 +211,7 @@ fn record_and_confirm(
             }
             Some(_) => doubted(Some(
                 "a round was still going on long after the time was up, as the calls are slow or \
-                 the CPUs busy; give the run more time"
+                 the CPUs busy; give the run more --time"
                     .to_owned(),
             )),
             None if tally.unbroken().is_empty()

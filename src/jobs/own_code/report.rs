@@ -100,7 +100,7 @@ impl Files {
         let folder = folder.unwrap_or_else(|| {
             cargo_output().unwrap_or_else(std::env::temp_dir).join("tsotrace-failures")
         });
-        files::make_folder(&folder)?;
+        files::make_folder(&folder, "`save_in`")?;
         let stem: String = name
             .chars()
             .take(64)
