@@ -12,6 +12,7 @@ use crate::model::history::History;
 use crate::model::spec::{Method, MethodId, Signature, Spec};
 use crate::model::trace::Variable;
 
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
 pub(crate) struct Reader<'r> {
     blocks: Blocks<BufReader<Box<dyn Read + 'r>>>,
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
