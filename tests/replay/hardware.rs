@@ -23,9 +23,12 @@ fn every_subject_with_ordinary_stores_replays_as_legal_tso() {
             continue;
         }
         let broken = listed["expected"] == "violation";
-        let Some(result) = run(subject, &["--time", if broken { "60s" } else { "150ms" }]) else {
-            return;
-        };
+        let attempt = || run(subject, &["--time", if broken { "60s" } else { "150ms" }]);
+        // A broken lock may deadlock in its first round, which leaves nothing to replay.
+        let replayed =
+            |it: &Option<Value>| it.as_ref().is_none_or(|it| it["replay"]["rounds"] != 0);
+        let result = std::iter::repeat_with(attempt).take(20).find(replayed);
+        let Some(result) = result.expect("no round was replayed in twenty runs") else { return };
         let replay = &result["replay"];
         assert_eq!(replay["verdict"], "ok", "{result}");
         assert!(replay["accesses"].as_u64() >= result["operations"].as_u64(), "{result}");
