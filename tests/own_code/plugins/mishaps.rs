@@ -110,8 +110,10 @@ fn ctrl_c_prints_what_was_found_and_finishes_the_files() {
 
 #[test]
 fn a_missing_symbol_or_object_is_bad_input() {
+    let turn = hardware_turn();
     let unlinked = counter(&["-DON_CALL=helper_from_another_library()"]);
     unlinked.run(&[]).assert_refused(&["plugin.so", "helper_from_another_library"]);
+    drop(turn);
     let Some(_turn) = turn_on_host_that_runs() else { return };
     counter(&["-DON_CREATE=return NULL"]).run(&[]).assert_refused(&["`create` returned NULL"]);
 }
@@ -141,8 +143,8 @@ fn a_plugin_that_does_nothing_is_never_ok() {
 
 #[test]
 fn faults_that_only_stamps_show_are_never_ok_however_busy_the_cpus() {
-    let plugin = Plugin::build(include_str!("stamps_only.c"), &[]);
     let _turn = hardware_turn();
+    let plugin = Plugin::build(include_str!("stamps_only.c"), &[]);
     let cores = core_affinity::get_core_ids().unwrap();
     let cores = &cores[..cores.len().min(2)];
     let cpus = Vec::from_iter(cores.iter().map(|core| core.id.to_string())).join(",");

@@ -66,6 +66,8 @@ fn dekker_is_caught_without_its_fence_and_passes_with_it() {
 
 #[test]
 fn a_bad_table_is_refused_with_its_cause() {
+    // The compiler would starve a test that is racing.
+    let _turn = crate::common::hardware_turn();
     for (from, to, cause) in [
         ("*tsotrace_plugin_table(void) {", "*other(void) {", "no symbol `tsotrace_plugin_table`"),
         ("{TSOTRACE_PLUGIN_VERSION,", "{2,", "interface version 2"),
